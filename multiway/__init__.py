@@ -1,0 +1,78 @@
+"""Unmix NMR spectra: DOSY, relaxation series and spectra of several mixtures."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from multiway.errors import DataError, MultiwayWarning
+from multiway.version import __version__
+
+if TYPE_CHECKING:
+    from multiway import metrics, models, plot, processing, simulate
+    from multiway.analysis.calibration import npls
+    from multiway.analysis.comparison import compare
+    from multiway.analysis.counting import scan
+    from multiway.analysis.distribution import inverse_laplace
+    from multiway.analysis.fitting import fit
+    from multiway.analysis.identification import identify
+    from multiway.analysis.quantities import quantify
+    from multiway.analysis.unmixing import unmix
+    from multiway.cube.stacking import stack
+    from multiway.io.reading import load, read
+    from multiway.io.saving import save
+    from multiway.io.tensorly import to_tensorly
+    from multiway.report import write_report
+
+__all__ = [
+    "DataError",
+    "MultiwayWarning",
+    "__version__",
+    "compare",
+    "fit",
+    "identify",
+    "inverse_laplace",
+    "load",
+    "metrics",
+    "models",
+    "npls",
+    "plot",
+    "processing",
+    "quantify",
+    "read",
+    "save",
+    "scan",
+    "simulate",
+    "stack",
+    "to_tensorly",
+    "unmix",
+    "write_report",
+]
+
+# Everything loads on first use, so that `multiway --help` need not wait for xarray and SciPy.
+_HOMES = {
+    "compare": "analysis.comparison",
+    "fit": "analysis.fitting",
+    "identify": "analysis.identification",
+    "inverse_laplace": "analysis.distribution",
+    "load": "io.reading",
+    "npls": "analysis.calibration",
+    "quantify": "analysis.quantities",
+    "read": "io.reading",
+    "save": "io.saving",
+    "scan": "analysis.counting",
+    "stack": "cube.stacking",
+    "to_tensorly": "io.tensorly",
+    "unmix": "analysis.unmixing",
+    "write_report": "report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"multiway.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"multiway.{name}")
+    raise AttributeError(f"module 'multiway' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

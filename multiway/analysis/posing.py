@@ -1,0 +1,118 @@
+"""From a labelled cube to the plain problem that methods solve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from multiway.cube.schema import law_of, series_dims, spectral_dims, validate
+from multiway.cube.unfolding import Layout, unfold
+from multiway.errors import DataError
+from multiway.models.protocol import Problem, Series
+from multiway.numerics.arrays import Array
+from multiway.numerics.noise import estimate_noise
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """A problem, with what it takes to label the answer."""
+
+    problem: Problem
+    layout: Layout
+    restore: dict[str, Array | slice]
+    """The indices that put each spectral axis back in the order that the cube had."""
+    known_names: tuple[str, ...] = ()
+
+
+def pose(
+    cube: xr.DataArray,
+    *,
+    known_spectra: xr.DataArray | None = None,
+    random_state: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> Posed:
+    """Validate a cube and unfold it to spectrum × point, with ppm falling along each axis."""
+    cube = validate(cube)
+    cube = cube.squeeze([dim for dim in series_dims(cube) if cube.sizes[dim] == 1])
+    series = tuple(Series(dim, cube.sizes[dim], law_of(cube, dim)) for dim in series_dims(cube))
+    _check_series(series)
+    spectral = spectral_dims(cube)
+    orders = {dim: _falling(cube[dim].values) for dim in spectral}
+    cube = cube.isel(orders)
+    values, layout = unfold(cube.compute(), series_dims(cube), spectral)
+    _check_values(values)
+    matrix = _read_only(values.real)
+    known, names = _known(known_spectra, cube) if known_spectra is not None else (None, ())
+    problem = Problem(
+        matrix,
+        series,
+        tuple(cube[dim].values.astype(float) for dim in spectral),
+        estimate_noise(matrix),
+        _read_only(values.imag) if np.iscomplexobj(values) else None,
+        bool(cube.attrs.get("magnitude", 0)),
+        known,
+        random_state,
+        progress or Problem.progress,
+    )
+    restore = {dim: order if isinstance(order, slice) else np.argsort(order) for dim, order in orders.items()}
+    return Posed(problem, layout, restore, names)
+
+
+def _falling(axis: Array) -> Array | slice:
+    steps = np.diff(axis.astype(float))
+    if (steps <= 0).all():
+        return slice(None)
+    return slice(None, None, -1) if (steps >= 0).all() else np.argsort(-axis.astype(float), kind="stable")
+
+
+def _read_only(array: Array) -> Array:
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def _check_series(series: tuple[Series, ...]) -> None:
+    if not series:
+        raise DataError(
+            "There is only one spectrum, and unmixing needs a series. "
+            "Give a DOSY or relaxation experiment, or the spectra of several mixtures."
+        )
+    for one in series:
+        if one.law is not None and len(np.unique(one.law.steps)) < 2:
+            raise DataError(
+                f"Every step along {one.name} is the same. Check the list of gradients or delays."
+            )
+
+
+def _check_values(values: Array) -> None:
+    low, high = np.fmin.reduce(values.real, axis=None), np.fmax.reduce(values.real, axis=None)
+    if np.isinf([low, high]).any():
+        raise DataError(
+            "The data hold infinite values. Exclude them, or set them to NaN to mark them missing."
+        )
+    if np.isnan(high):
+        raise DataError("Every value is missing (NaN). Check the file, and any excluded regions.")
+    if low == high:
+        raise DataError(f"Every value is {high:g}, so there is no signal. Check the file and its processing.")
+
+
+def _known(spectra: xr.DataArray, cube: xr.DataArray) -> tuple[Array, tuple[str, ...]]:
+    """Put pure spectra on the cube's axes; they are zero outside their own range."""
+    spectral = spectral_dims(cube)
+    others = [str(dim) for dim in spectra.dims if dim not in spectral]
+    if spectral_dims(spectra) != spectral or len(others) > 1:
+        raise DataError(
+            f"The known spectra have dimensions {spectra.dims}, and the data {spectral}. "
+            "Give spectra of the same kind, listed along one dimension."
+        )
+    spectra = spectra.real.fillna(0)
+    if not all(np.array_equal(spectra[dim], cube[dim]) for dim in spectral):
+        for dim in spectral:
+            spectra = spectra.interp({dim: cube[dim].values}, kwargs={"fill_value": 0.0})
+    matrix, _ = unfold(spectra, others, spectral)
+    if not matrix.any(axis=1).all():
+        raise DataError("A known spectrum has no signal within the data's range. Check its ppm axis.")
+    labelled = others and others[0] in spectra.coords
+    names = spectra[others[0]].values if labelled else [f"known {k + 1}" for k in range(len(matrix))]
+    return _read_only(matrix.astype(float)), tuple(map(str, names))

@@ -1,0 +1,1 @@
+"""How far to trust a result: the number of compounds, error bars and warnings."""

@@ -1,0 +1,1 @@
+"""Methods that find the edges of the cone that holds the data."""

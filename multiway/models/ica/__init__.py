@@ -1,0 +1,1 @@
+"""Independent component analysis and second-order separation."""

@@ -1,0 +1,123 @@
+"""What a method is given, what it returns, and what it may ask of the data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+
+from multiway.numerics.arrays import Array
+from multiway.physics.laws import Law
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a method needs of a cube. `unmix` checks it, and names the methods that would do instead."""
+
+    non_negative: bool = False
+    """Spectra and profiles have no real negative part; noise may dip below zero."""
+    enough_spectra: bool = True
+    """There are at least as many spectra as compounds."""
+    laws: tuple[str, ...] = ()
+    """The only series dimension follows one of these kinds of law."""
+    three_way: bool = False
+    """The cube has three dimensions or more."""
+    one_dimensional: bool = False
+    """The spectra have no f1."""
+    complete: bool = True
+    """No value is missing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One series dimension: its name, its length, and its law unless the profile is free."""
+
+    name: str
+    size: int
+    law: Law | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A cube without its labels. The arrays are read-only."""
+
+    matrix: Array
+    """Spectrum × point, real, in the data's own units and precision. The last series runs fastest."""
+    series: tuple[Series, ...]
+    axes: tuple[Array, ...]
+    """The ppm of (f1 and) f2, each falling; they may have gaps. A row of `matrix` reshapes to them."""
+    noise: float
+    """The standard deviation of one point's noise; positive."""
+    imaginary: Array | None = None
+    """The imaginary part of complex data."""
+    magnitude: bool = False
+    """The spectra are known to be magnitudes."""
+    known_spectra: Array | None = None
+    """Compound × point, to be held fixed as the first components, by methods that can."""
+    random_state: int = 0
+    progress: Callable[[float], None] = lambda fraction: None
+    """Call with the fraction of the work that is done."""
+    memory: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    """Work that counting and fitting share."""
+
+    @property
+    def spectral_shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) for axis in self.axes)
+
+    @property
+    def series_shape(self) -> tuple[int, ...]:
+        return tuple(series.size for series in self.series)
+
+    def generator(self) -> np.random.Generator:
+        """Return a new generator in its seeded state."""
+        return np.random.default_rng(self.random_state)
+
+
+@dataclass(frozen=True)
+class Extra:
+    """A further variable for the result, in the order of the method's components.
+
+    Each of `dims` is ``component``, a series dimension, ``point`` (folded into f1 and f2) or a new name.
+    """
+
+    dims: tuple[str, ...]
+    values: Array
+    long_name: str
+    units: str = "1"
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """A method's answer, at any scale, sign and order: ``mixing @ spectra`` models the matrix."""
+
+    mixing: Array
+    """Spectrum × component."""
+    spectra: Array
+    """Component × point."""
+    profiles: tuple[Array, ...] | None = None
+    """For multilinear models, length × component for each series; their product is `mixing`."""
+    parameters: dict[str, Array] = field(default_factory=dict)
+    """For each series fitted with its law: the rates, and as a second row the shapes if they were free."""
+    stderr: dict[str, Array] = field(default_factory=dict)
+    """By series, if the method knows better than the general estimate: the errors of its rates or profile."""
+    model: Array | None = None
+    """The fitted matrix, where it is not ``mixing @ spectra``."""
+    converged: bool = True
+    n_iter: int = 0
+    warnings: tuple[str, ...] = ()
+    """Each a plain sentence or two: what is wrong, and what to do next."""
+    extras: dict[str, Extra] = field(default_factory=dict)
+
+
+@runtime_checkable
+class Method(Protocol):
+    """A frozen dataclass of options, with one way to fit.
+
+    A method may also have ``count(problem) -> int``, to choose the number of compounds by its own theory;
+    ``objection(problem) -> str | None``, for a need that `Needs` cannot state; and the class variable
+    ``holds_known_spectra = True``.
+    """
+
+    needs: ClassVar[Needs]
+
+    def fit(self, problem: Problem, n_components: int) -> Factors: ...

@@ -1,0 +1,63 @@
+"""Whether a method can take a problem, and which others can."""
+
+import numpy as np
+
+from multiway.errors import DataError
+from multiway.models.protocol import Method, Problem
+from multiway.models.registry import METHODS, method_class, name_of
+
+
+def objection(method: Method, problem: Problem, n_components: int | None = None) -> str | None:
+    """Return why `method` cannot take the problem, as the rest of a sentence; None if it can."""
+    needs, rows = method.needs, len(problem.matrix)
+    kinds = [series.law.kind if series.law else None for series in problem.series]
+    if needs.laws and (len(kinds) != 1 or kinds[0] not in needs.laws):
+        return f"needs a single series dimension that follows a law ({', '.join(needs.laws)})"
+    if needs.three_way and len(problem.series) + len(problem.axes) < 3:
+        return "needs a cube of three or more dimensions"
+    if needs.one_dimensional and len(problem.axes) > 1:
+        return "takes only 1D spectra"
+    if needs.enough_spectra and n_components is not None and n_components > rows:
+        return f"cannot find {n_components} compounds in {rows} spectra"
+    if problem.known_spectra is not None and not getattr(method, "holds_known_spectra", False):
+        return "cannot hold known spectra fixed"
+    if needs.complete and has_gaps(problem):
+        return "cannot take missing values (NaN)"
+    if needs.non_negative and is_signed(problem):
+        return "needs non-negative data, and these have negative peaks"
+    return method.objection(problem) if hasattr(method, "objection") else None
+
+
+def suitable_methods(problem: Problem, n_components: int | None = None) -> list[str]:
+    """Return the names of the methods that can take the problem with their default options."""
+    suitable = []
+    for name in METHODS:
+        try:  # TEMPORARY while methods are being written
+            if objection(method_class(name)(), problem, n_components) is None:
+                suitable.append(name)
+        except ImportError:
+            pass
+    return suitable
+
+
+def require_suitable(method: Method, problem: Problem, n_components: int | None) -> None:
+    """Raise a DataError that names the methods to use instead, if `method` cannot take the problem."""
+    if reason := objection(method, problem, n_components):
+        others = suitable_methods(problem, n_components)
+        remedy = f"Methods that can take these data: {', '.join(others)}." if others else "Ask for fewer."
+        raise DataError(f"{name_of(method)} {reason}. {remedy}")
+
+
+def has_gaps(problem: Problem) -> bool:
+    """Tell whether any value is missing."""
+    if "gaps" not in problem.memory:
+        problem.memory["gaps"] = bool(np.isnan(problem.matrix.max()))
+    return problem.memory["gaps"]
+
+
+def is_signed(problem: Problem) -> bool:
+    """Tell whether the data go further below zero than noise and slight errors of phase explain."""
+    if "signed" not in problem.memory:
+        depth, height = -np.nanmin(problem.matrix), np.nanmax(problem.matrix)
+        problem.memory["signed"] = bool(depth > 7 * problem.noise and depth > 0.1 * height)
+    return problem.memory["signed"]

@@ -1,0 +1,23 @@
+"""The array type, and small operations that many kernels share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def unit(array: Array, axis: int) -> Array:
+    """Scale to length one along `axis`; zero vectors stay zero."""
+    length = np.linalg.norm(array, axis=axis, keepdims=True)
+    return array / np.where(length > 0, length, 1)
+
+
+def khatri_rao(profiles: Iterable[Array]) -> Array:
+    """Multiply profiles, each length × component, into one row for each spectrum of the unfolded cube."""
+    first, *others = profiles
+    for profile in others:
+        first = (first[:, None] * profile[None]).reshape(-1, profile.shape[1])
+    return first

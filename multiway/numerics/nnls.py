@@ -1,0 +1,63 @@
+"""Non-negative least squares for many right-hand sides at once."""
+
+import numpy as np
+
+from multiway.numerics.arrays import Array
+
+
+def nnls(design: Array, targets: Array) -> Array:
+    """Minimise ‖design @ x - targets‖ over x ≥ 0, for each column of `targets`."""
+    return nnls_normal(design.T @ design, design.T @ targets)
+
+
+def nnls_normal(gram: Array, products: Array, support: Array | None = None) -> Array:
+    """Solve NNLS from the normal equations, ``gram = AᵀA`` and ``products = AᵀX``.
+
+    Block principal pivoting (Kim and Park, SIAM J. Sci. Comput. 2011, 33, 3261). Columns with the same
+    set of positive unknowns share one factorisation. `support` is a guess of those sets, such as the
+    last iteration's.
+    """
+    size, count = products.shape
+    scale = np.sqrt(np.diag(gram))
+    scale = np.where(scale > 0, scale, 1)[:, None]
+    gram, products = gram / scale / scale.T, products / scale
+    free = np.zeros((size, count), bool) if support is None else support.copy()
+    solution = np.zeros((size, count))
+    tolerance = 1e-11 * np.abs(products).max(axis=0, initial=0)
+    fewest, patience = np.full(count, size + 1), np.full(count, 3)
+    pending = np.arange(count)
+    for _ in range(10 * size + 20):
+        right, chosen = products[:, pending], free[:, pending]
+        solution[:, pending] = trial = solve_on_supports(gram, right, chosen)
+        wrong = np.where(chosen, trial, gram @ trial - right) < -tolerance[pending]
+        faults = wrong.sum(axis=0)
+        pending, wrong, faults = pending[faults > 0], wrong[:, faults > 0], faults[faults > 0]
+        if not pending.size:
+            break
+        patience[pending] = np.where(faults < fewest[pending], 3, patience[pending] - 1)
+        fewest[pending] = np.minimum(faults, fewest[pending])
+        # Exchanging every wrong unknown can cycle; exchanging only the last one cannot.
+        last = size - 1 - wrong[::-1].argmax(axis=0)
+        wrong &= (patience[pending] >= 0) | (np.arange(size)[:, None] == last)
+        free[:, pending] ^= wrong
+    return np.maximum(solution, 0) / scale
+
+
+def solve_on_supports(gram: Array, products: Array, support: Array) -> Array:
+    """Solve the normal equations of each column with the unknowns outside its `support` held at zero."""
+    size, count = products.shape
+    if size <= 62:
+        codes = (1 << np.arange(size)) @ support
+        _, first, group = np.unique(codes, return_index=True, return_inverse=True)
+    else:
+        _, first, group = np.unique(support, axis=1, return_index=True, return_inverse=True)
+    patterns = support[:, first].T
+    inside = patterns[:, :, None] & patterns[:, None, :]
+    ridge = np.eye(size) * 1e-13 * np.trace(gram) / size
+    inverses = np.linalg.inv(np.where(inside, gram + ridge, np.eye(size))) * inside
+    solution = np.empty((size, count))
+    block = max(1, 2**18 // size**2)
+    for start in range(0, count, block):
+        part = slice(start, start + block)
+        solution[:, part] = np.einsum("pij,jp->ip", inverses[group.ravel()[part]], products[:, part])
+    return solution

@@ -1,0 +1,42 @@
+"""The noise level of a series of spectra, with or without a region free of signal."""
+
+import numpy as np
+
+from multiway.numerics.arrays import Array
+
+_SAMPLE = 2**21
+_MEDIAN_TO_SIGMA = 1.4826
+
+
+def estimate_noise(matrix: Array) -> float:
+    """Return the standard deviation of the noise in one point of spectrum × point data.
+
+    The direction across the series that holds least signal is almost pure noise, and the median ignores
+    what signal is left. Differences along the spectrum remove baselines; they are taken far enough apart
+    that a window and zero filling, which make neighbours alike, do not hide any noise.
+    """
+    sample = _sample(matrix)
+    if sample.size == 0:
+        return 0.0
+    floor = float(np.abs(sample).max()) * 1e-7
+    directions = (
+        np.linalg.eigh(sample @ sample.T)[1] if len(sample) < sample.shape[1] else np.eye(len(sample))
+    )
+    quiet = directions[:, : max(1, 2 * len(sample) // 3)].T @ sample
+    lag = 8 if sample.shape[1] > 64 else 1
+    spread = np.abs(quiet[:, lag:] - quiet[:, :-lag]) / np.sqrt(2) if sample.shape[1] > 1 else np.abs(quiet)
+    levels = np.minimum(np.median(spread, axis=1), np.median(np.abs(quiet), axis=1))
+    return max(_MEDIAN_TO_SIGMA * float(np.median(levels)), floor)
+
+
+def _sample(matrix: Array) -> Array:
+    """Take stretches spread over the spectrum, less missing rows and points and those set to zero."""
+    length = 256
+    step = max(1, matrix.size // _SAMPLE)
+    columns = np.flatnonzero(np.arange(matrix.shape[1]) // length % step == 0)
+    sample = matrix[:, columns].astype(float)
+    sample = sample[np.isfinite(sample).mean(axis=1) > 0.5]
+    gaps = ~np.isfinite(sample)
+    complete = ~gaps.any(axis=0)
+    sample = sample[:, complete] if complete.mean() > 0.1 else np.where(gaps, 0, sample)
+    return sample[:, sample.any(axis=0)]

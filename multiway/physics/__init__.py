@@ -1,0 +1,1 @@
+"""What the spins do: attenuation by gradients, relaxation, nutation."""

@@ -1,0 +1,110 @@
+"""How a compound's signal varies along a series dimension."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Kind = Literal["diffusion", "inversion-recovery", "saturation-recovery", "cpmg", "nutation"]
+Floats = NDArray[np.float64]
+
+# The name of each law's constant in a result, its units, and its long name.
+_CONSTANTS = {
+    "diffusion": ("diffusion_coefficient", "m2 s-1", "diffusion coefficient"),
+    "inversion-recovery": ("t1", "s", "longitudinal relaxation time"),
+    "saturation-recovery": ("t1", "s", "longitudinal relaxation time"),
+    "cpmg": ("t2", "s", "transverse relaxation time"),
+    "nutation": ("nutation_frequency", "Hz", "nutation frequency"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """A physical law, sampled at the steps of one series dimension.
+
+    Each compound has a rate r, in units of 1 / `steps`, and for two laws a `shape` s:
+
+    - diffusion: exp(-bD), r = D. With `nonuniformity` c, exp(-Σ cₙ (bD)ⁿ) (Connell et al. 2009).
+    - inversion recovery: 1 - (1 + s) exp(-rτ), r = 1/T1; s = 1 for a perfect inversion.
+    - saturation recovery: 1 - exp(-rτ), r = 1/T1.
+    - CPMG: exp(-rτ), r = 1/T2.
+    - nutation: sin(2πrt) exp(-2πrts), r in Hz; s is the damping by an uneven field.
+
+    Examples
+    --------
+    >>> Law("cpmg", np.array([0.0, 1.0])).curves(np.array([np.log(2)])).ravel()
+    array([1. , 0.5])
+    """
+
+    kind: Kind
+    steps: Floats
+    nonuniformity: tuple[float, ...] | None = None
+
+    @property
+    def constant(self) -> str:
+        """The name of the fitted constant in a result."""
+        return _CONSTANTS[self.kind][0]
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """The units and long name of that constant."""
+        return {"units": _CONSTANTS[self.kind][1], "long_name": _CONSTANTS[self.kind][2]}
+
+    @property
+    def ideal_shape(self) -> float | None:
+        """The shape parameter of a perfect instrument; None if the law has none."""
+        return {"inversion-recovery": 1.0, "nutation": 0.0}.get(self.kind)
+
+    @property
+    def changes_sign(self) -> bool:
+        return self.kind in ("inversion-recovery", "nutation")
+
+    def to_constant(self, rates: Floats) -> Floats:
+        """Turn rates into what users quote (D, T1, T2, Hz). The conversion is its own inverse."""
+        if self.constant not in ("t1", "t2"):
+            return rates
+        with np.errstate(divide="ignore"):
+            return 1 / rates
+
+    def rate_range(self) -> tuple[float, float]:
+        """Return the slowest and the fastest rate that these steps can measure."""
+        steps = np.unique(self.steps)
+        if self.kind == "nutation":
+            return 0.05 / steps[-1], 0.5 / np.diff(steps).min()
+        return 0.02 / steps[-1], 3 / steps[1]
+
+    def curves(self, rates: Floats, shapes: Floats | float | None = None) -> Floats:
+        """Return the profiles, step × compound."""
+        x = np.multiply.outer(self.steps, rates)
+        shape = (self.ideal_shape or 0.0) if shapes is None else shapes
+        if self.kind == "nutation":
+            return np.sin(2 * np.pi * x) * np.exp(-2 * np.pi * x * shape)
+        decay = np.exp(-self._exponent(x)[0])
+        return 1 - (1 + shape) * decay if self.constant == "t1" else decay
+
+    def slopes(self, rates: Floats, shapes: Floats | float | None = None) -> tuple[Floats, Floats]:
+        """Return the derivatives of `curves` by the rate and by the shape."""
+        x = np.multiply.outer(self.steps, rates)
+        steps = self.steps.reshape(-1, *[1] * np.ndim(rates))
+        shape = (self.ideal_shape or 0.0) if shapes is None else shapes
+        if self.kind == "nutation":
+            angle = 2 * np.pi * x
+            damping = np.exp(-angle * shape)
+            by_rate = 2 * np.pi * steps * (np.cos(angle) - shape * np.sin(angle)) * damping
+            return by_rate, -angle * np.sin(angle) * damping
+        exponent, steepness = self._exponent(x)
+        decay = np.exp(-exponent)
+        if self.constant == "t1":
+            return (1 + shape) * steps * decay, -decay
+        return -steps * steepness * decay, np.zeros_like(decay)
+
+    def _exponent(self, x: Floats) -> tuple[Floats, Floats | float]:
+        x = np.maximum(x, -50)  # a search may stray to negative rates
+        if self.nonuniformity is None:
+            return x, 1.0
+        series = np.polynomial.Polynomial([0, *self.nonuniformity])
+        # The series is calibrated to about nine e-folds and can turn back beyond; go on along its tangent.
+        inside = np.clip(x, 0, 9)
+        steepness = series.deriv()(inside)
+        return series(inside) + steepness * (x - inside), steepness
