@@ -80,17 +80,13 @@ def _check_series(series: tuple[Series, ...]) -> None:
         )
     for one in series:
         if one.law is not None and len(np.unique(one.law.steps)) < 2:
-            raise DataError(
-                f"Every step along {one.name} is the same. Check the list of gradients or delays."
-            )
+            raise DataError(f"Every step along {one.name} is the same. Check the list of gradients or delays.")
 
 
 def _check_values(values: Array) -> None:
     low, high = np.fmin.reduce(values.real, axis=None), np.fmax.reduce(values.real, axis=None)
     if np.isinf([low, high]).any():
-        raise DataError(
-            "The data hold infinite values. Exclude them, or set them to NaN to mark them missing."
-        )
+        raise DataError("The data hold infinite values. Exclude them, or set them to NaN to mark them missing.")
     if np.isnan(high):
         raise DataError("Every value is missing (NaN). Check the file, and any excluded regions.")
     if low == high:

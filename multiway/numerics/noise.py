@@ -19,9 +19,7 @@ def estimate_noise(matrix: Array) -> float:
     if sample.size == 0:
         return 0.0
     floor = float(np.abs(sample).max()) * 1e-7
-    directions = (
-        np.linalg.eigh(sample @ sample.T)[1] if len(sample) < sample.shape[1] else np.eye(len(sample))
-    )
+    directions = np.linalg.eigh(sample @ sample.T)[1] if len(sample) < sample.shape[1] else np.eye(len(sample))
     quiet = directions[:, : max(1, 2 * len(sample) // 3)].T @ sample
     lag = 8 if sample.shape[1] > 64 else 1
     spread = np.abs(quiet[:, lag:] - quiet[:, :-lag]) / np.sqrt(2) if sample.shape[1] > 1 else np.abs(quiet)
