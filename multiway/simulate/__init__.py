@@ -1,0 +1,7 @@
+"""Simulated spectra and experiments, with the true answer."""
+
+from multiway.simulate.examples import example
+from multiway.simulate.mixing import Simulation, mix
+from multiway.simulate.spectra import pure_spectra
+
+__all__ = ["Simulation", "example", "mix", "pure_spectra"]
