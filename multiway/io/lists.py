@@ -1,0 +1,68 @@
+"""Lists of delays, pulses, gradients or b-values: an instrument's files, and what users type."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from multiway.errors import DataError
+from multiway.io.folders import read_parameter_text
+from multiway.io.options import Values
+from multiway.numerics.arrays import Array
+from multiway.physics.units import Dimension, quantity, si_unit, unit_factor
+
+_COMMENT = re.compile(r"^\s*;.*|#.*|;\s*[^\W\d].*", re.MULTILINE)
+
+
+def read_list(path: Path, dimension: Dimension, *, bare: float = 1.0, encoding: str | None = None) -> Array:
+    """Return the values in a file in SI units. `bare` scales those for which the file states no unit."""
+    return _parse(read_parameter_text(path, encoding), dimension, str(path), bare)[0]
+
+
+def user_list(given: Values, dimension: Dimension, flag: str, encoding: str | None) -> tuple[Array, list[str]]:
+    """Return a user's list in SI units, and what had to be assumed.
+
+    The list is a sequence, text such as ``"2, 5, 10 G/cm"``, or a file's name, which a unit may follow.
+    """
+    if not isinstance(given, str | os.PathLike):
+        return _checked(np.array([quantity(one, dimension, flag) for one in given]), flag), []
+    text, origin = os.fspath(given), flag
+    name, _, unit = text.rpartition(" ")
+    if os.path.isfile(text):  # noqa: PTH113 (unlike Path, it accepts text too long to be a name)
+        text, origin = read_parameter_text(Path(text), encoding), text
+    elif unit_factor(unit, dimension) and os.path.isfile(name):  # noqa: PTH113
+        text, origin = f"{unit}\n{read_parameter_text(Path(name), encoding)}", name
+    elif not re.match(r"\s*[-+.\d]", text):
+        raise DataError(f"{flag} {text} is neither a file nor a list of numbers. Check the name.")
+    values, has_unit = _parse(text, dimension, origin, 1.0)
+    assumed = (
+        f"The values of {flag} have no unit and were taken as {si_unit(dimension)}. Add one to change that."
+    )
+    return values, [] if has_unit else [assumed]
+
+
+def _parse(text: str, dimension: Dimension, origin: str, bare: float) -> tuple[Array, bool]:
+    """Each value may carry a unit; one in a heading, or standing alone at the end, is that of the rest."""
+    lines = [line.strip(' \t,;"') for line in _COMMENT.sub("", text).splitlines()]
+    lines = [line for line in lines if line]
+    common = None
+    while lines and not re.match(r"[-+.\d]", lines[0]):
+        words = re.split(r"[\s()\[\]]+", lines.pop(0))
+        common = next(filter(None, (unit_factor(word, dimension) for word in reversed(words))), common)
+    if len(lines) == 1:
+        # With one value a line, a comma is a decimal mark; in a single line it parts the values.
+        lines = re.split(r"\s*;\s*" if ";" in lines[0] else r"\s*,\s*|\s+(?=[-+.\d])", lines[0])
+        units = [re.sub(r"^[-+.,\d]+(?:[eE][-+]?\d+)?", "", one) for one in lines]
+        if not any(units[:-1]) and units[-1].startswith(" "):
+            common = unit_factor(units[-1], dimension)
+        elif any(units) and not all(units) and not any(units[:-1]):
+            common = unit_factor(units[-1], dimension)
+    values = np.array([quantity(line, dimension, origin, bare=common or bare) for line in lines])
+    return _checked(values, origin), common is not None or any(line[-1].isalpha() for line in lines)
+
+
+def _checked(values: Array, origin: str) -> Array:
+    if not len(values):
+        raise DataError(f"{origin} lists no values. Write one number on each line.")
+    return values

@@ -1,0 +1,72 @@
+"""What a user can tell a reader."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from multiway.cube.schema import RELAXATION_EXPERIMENTS
+from multiway.errors import DataError
+from multiway.physics.gradients import SEQUENCES
+from multiway.physics.units import quantity
+
+Values = str | os.PathLike[str] | Sequence[float | str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """The options of `multiway.read`, which describes them. Durations are held in seconds."""
+
+    raw: bool = False
+    pdata: int | None = None
+
+    delta: float | None = None
+    big_delta: float | None = None
+    sequence: str | None = None
+    experiment: str | None = None
+    loop_time: float | None = None
+
+    b: Values | None = None
+    gradients: Values | None = None
+    delays: Values | None = None
+    pulses: Values | None = None
+
+    variable: str | None = None
+    axes: str | Sequence[str] | None = None
+
+    encoding: str | None = None
+    decimal: str | None = None
+    orientation: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("delta", "big_delta", "loop_time"):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _duration(given, name))
+        choices = {
+            "sequence": SEQUENCES,
+            "experiment": RELAXATION_EXPERIMENTS,
+            "decimal": (".", ","),
+            "orientation": ("rows", "columns"),
+        }
+        for name, allowed in choices.items():
+            if (given := getattr(self, name)) not in (None, *allowed):
+                raise DataError(f"--{name} cannot be {given!r}. Choose from {', '.join(map(repr, allowed))}.")
+        if self.b is not None and self.gradients is not None:
+            raise DataError("Both --b and --gradients were given, and each sets the b-values. Give one.")
+
+    @property
+    def gives_gradients(self) -> bool:
+        """Whether the user lists the gradient steps, so that the file need not."""
+        return self.b is not None or self.gradients is not None
+
+    @property
+    def gives_timing(self) -> bool:
+        """Whether the user overrides the timing, so that stored b-values no longer hold."""
+        return (self.delta, self.big_delta, self.sequence) != (None, None, None)
+
+
+def _duration(given: float | str, name: str) -> float:
+    flag = "--" + name.replace("_", "-")
+    seconds = quantity(given, "time", flag)
+    if seconds <= 0:
+        raise DataError(f"{flag} must be positive, not {given}. Give a duration such as 8ms.")
+    return seconds

@@ -1,0 +1,111 @@
+"""The series axis: the one place where a user's lists and timing meet what a file holds.
+
+A reader names each series dimension as well as it can, and may leave the rest to `complete_series`:
+
+- ``gradient`` with the coordinate ``b``, or ``g`` in T/m, or both. With ``g``, the cube's attribute ``timing``
+  may hold a `Timing`, and ``gamma`` the magnetogyric ratio if that of the observed nucleus does not apply.
+- ``tau`` in seconds, with the attribute ``experiment`` where it is known; ``pulse`` in seconds.
+- ``mixture``, or any other name, for rows of unknown meaning. A user's list turns them into one of the above.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from multiway.cube.notes import with_notes
+from multiway.cube.schema import STEPS, series_dims
+from multiway.errors import DataError
+from multiway.io.lists import user_list
+from multiway.io.options import ReadOptions
+from multiway.physics.gradients import Timing
+from multiway.physics.nuclei import PROTON, magnetogyric_ratio
+from multiway.physics.units import Dimension
+
+# Each option that lists steps: its dimension, its coordinate and what it measures.
+_LISTS: dict[str, tuple[str, str, Dimension]] = {
+    "b": ("gradient", "b", "b"),
+    "gradients": ("gradient", "g", "gradient"),
+    "delays": ("tau", "tau", "time"),
+    "pulses": ("pulse", "pulse", "time"),
+}
+_ATTRIBUTES = {
+    "b": {"units": "s m-2", "long_name": "diffusion weighting"},
+    "g": {"units": "T m-1", "long_name": "gradient strength"},
+    "tau": {"units": "s", "long_name": "relaxation delay"},
+    "pulse": {"units": "s", "long_name": "pulse length"},
+}
+
+
+def complete_series(cube: xr.DataArray, options: ReadOptions) -> xr.DataArray:
+    """Attach the user's lists and experiment, work out the b-values, and label the coordinates."""
+    cube = cube.copy(deep=False)
+    timing, gamma = cube.attrs.pop("timing", Timing()), cube.attrs.pop("gamma", None)
+    for option in _LISTS:
+        if getattr(options, option) is not None:
+            cube = _with_list(cube, option, options)
+    if "g" in cube.coords and options.b is None:
+        if options.gives_timing or options.gradients is not None or "b" not in cube.coords:
+            cube = _with_b_values(cube, timing, gamma, options)
+    elif options.gives_timing:
+        cube = with_notes(cube, "assumptions", "The timing given was not used: no gradient strengths need it.")
+    if options.experiment is not None:
+        if "tau" not in cube.coords:
+            raise DataError("--experiment was given, but the data hold no delays. List them with --delays.")
+        cube["tau"].attrs["experiment"] = options.experiment
+    for name in _ATTRIBUTES.keys() & cube.coords.keys():
+        cube[name].attrs = _ATTRIBUTES[name] | cube[name].attrs
+    return cube
+
+
+def _with_list(cube: xr.DataArray, option: str, options: ReadOptions) -> xr.DataArray:
+    dim, name, dimension = _LISTS[option]
+    values, assumptions = user_list(getattr(options, option), dimension, f"--{option}", options.encoding)
+    target = _dimension_for(cube, dim, len(values), option)
+    if target != dim:
+        stale = [key for key in (target, "b", "g") if key in cube.coords and cube[key].dims == (target,)]
+        cube = cube.drop_vars(stale).rename({target: dim})
+    kept = cube[name].attrs if name in cube.coords else {}
+    cube = cube.assign_coords({name: (dim, values, kept | _ATTRIBUTES[name])})
+    if name == "b":
+        cube = cube.drop_vars("g", errors="ignore")
+    return with_notes(with_notes(cube, "assumptions", *assumptions), "history", f"{name} taken from --{option}")
+
+
+def _dimension_for(cube: xr.DataArray, dim: str, count: int, option: str) -> str:
+    """Find the dimension that a list describes: its own, else one of unknown meaning."""
+    series = series_dims(cube)
+    candidates = [dim] if dim in series else [one for one in series if one not in STEPS] or list(series)
+    fitting = [one for one in candidates if cube.sizes[one] == count]
+    if not fitting:
+        rows = " or ".join(str(cube.sizes[one]) for one in candidates) or "1"
+        raise DataError(f"--{option} lists {count} values for {rows} spectra. Give one value for each.")
+    if len(fitting) > 1:
+        raise DataError(f"--{option} fits both {' and '.join(fitting)}. Name the dimensions with --axes.")
+    return fitting[0]
+
+
+def _with_b_values(
+    cube: xr.DataArray, timing: Timing, gamma: float | None, options: ReadOptions
+) -> xr.DataArray:
+    timing = replace(
+        timing,
+        sequence=options.sequence or timing.sequence,
+        delta=options.delta or timing.delta,
+        big_delta=options.big_delta or timing.big_delta,
+    )
+    assumptions = []
+    if timing.sequence is None:
+        timing = replace(timing, sequence="monopolar")
+        assumptions.append("The gradient pulses were taken as monopolar. If they are not, give --sequence.")
+    gamma = gamma or magnetogyric_ratio(str(cube["f2"].attrs.get("nucleus", "")))
+    if gamma is None:
+        assumptions.append("The nucleus is not known, so the b-values are those of 1H. For another, give --b.")
+    kept = cube["b"].attrs if "b" in cube.coords else {}
+    b = timing.b_values(cube["g"].values, gamma or PROTON)
+    cube = cube.assign_coords(b=(cube["g"].dims, b, kept | _ATTRIBUTES["b"]))
+    step = (
+        f"b-values for a {timing.sequence} sequence with δ = {np.multiply(timing.delta or 0, 1e3):.5g} ms "
+        f"and Δ = {np.multiply(timing.big_delta or 0, 1e3):.5g} ms"
+    )
+    return with_notes(with_notes(cube, "assumptions", *assumptions), "history", step)
