@@ -1,0 +1,62 @@
+"""The inputs and the reading options that every verb shares."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import TYPE_CHECKING, Any
+
+import multiway as mw
+from multiway.cli import parsing, steps
+from multiway.errors import DataError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# The keywords of `multiway.read`.
+# fmt: off
+_READING: dict[str, dict[str, Any]] = {
+    "raw": {"action": "store_true", "help": "start from the FID even where processed data exist"},
+    "pdata": {"metavar": "N", "type": parsing.count, "help": "the Bruker processing number"},
+    "delta": {"metavar": "TIME", "help": "the length of the gradient pulse, as 2ms"},
+    "big_delta": {"metavar": "TIME", "help": "the diffusion time, as 100ms"},
+    "sequence": {"metavar": "NAME", "help": "monopolar, bipolar, oneshot or another kind of diffusion sequence"},
+    "experiment": {"metavar": "NAME", "help": "inversion-recovery, saturation-recovery or cpmg"},
+    "loop_time": {"metavar": "TIME", "help": "the duration of one CPMG loop, for a list of counts"},
+    "b": {"metavar": "LIST", "help": "b-values, as '0,500,1000 s/mm2', or a file of them"},
+    "gradients": {"metavar": "LIST", "help": "gradient strengths, as '2,5,10 G/cm', or a file"},
+    "delays": {"metavar": "LIST", "help": "relaxation delays, as '0.1,1,5 s', or a file"},
+    "pulses": {"metavar": "LIST", "help": "nutation pulse lengths, as '2,4,6 us', or a file"},
+    "variable": {"metavar": "NAME", "help": "the array or sheet that holds the spectra"},
+    "axes": {"metavar": "NAMES", "help": "the dimensions of a bare array, in order"},
+    "encoding": {"metavar": "NAME", "help": "the encoding of a text file, as cp1252"},
+    "decimal": {"metavar": "MARK", "help": "the decimal mark of a table: '.' or ','"},
+    "orientation": {"metavar": "WAY", "help": "whether a table has its spectra in rows or columns"},
+}
+# fmt: on
+
+
+def add_inputs(parser: parsing.Parser) -> None:
+    """Add the inputs, and the options that say how to read and process them."""
+    parser.usage = "%(prog)s INPUT... [options]"
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="an experiment's folder, a zip, a file, or example:NAME; several are stacked as mixtures",
+    )
+    group = parser.add_argument_group("reading (only where the files do not say, or are wrong)")
+    for name, settings in _READING.items():
+        group.add_argument("--" + name.replace("_", "-"), **settings)
+    steps.add_steps(parser)
+
+
+def read_inputs(options: Namespace) -> xr.DataArray:
+    """Return the cube that the options describe, processed."""
+    from multiway.io.options import ReadOptions
+
+    given = {name: getattr(options, name) for name in _READING if getattr(options, name) is not None}
+    try:
+        ReadOptions(**given)
+    except DataError as error:
+        raise parsing.UsageError(str(error)) from error
+    return steps.apply_steps(mw.read(options.inputs, **given), options)

@@ -1,0 +1,75 @@
+"""The files that a verb writes: checked before the work, written after it."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import multiway as mw
+from multiway.cli.parsing import Parser, UsageError
+from multiway.files import atomic_path, check_writable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PICTURES = (".png", ".pdf", ".svg")
+_PAGES = (".html", ".htm")
+
+
+def add_outputs(parser: Parser, *, report: bool = True) -> None:
+    """Add -o, --plot and --report."""
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        type=Path,
+        action="append",
+        default=[],
+        help="save in the format of the suffix (.nc, .csv, .xlsx, .mat, .jdx and others); repeatable",
+    )
+    add("--plot", metavar="FILE", type=Path, help="draw a picture (.png, .pdf or .svg)")
+    if report:
+        add("--report", metavar="FILE", type=Path, help="write a page (.html) with zoomable charts")
+    parser.set_defaults(report=None)
+
+
+def check_outputs(options: Namespace) -> None:
+    """Refuse an output that could not be written."""
+    for flag, path, suffixes in (("--plot", options.plot, _PICTURES), ("--report", options.report, _PAGES)):
+        if path and path.suffix.lower() not in suffixes:
+            raise UsageError(f"{flag} cannot write {path}. End its name with one of: {', '.join(suffixes)}.")
+    for path in _targets(options):
+        check_writable(path)
+    protect(options, options.inputs)
+
+
+def protect(options: Namespace, sources: Iterable[str | Path | None]) -> None:
+    """Refuse an output that would replace one of these sources, under any name."""
+    existing = [source for source in sources if source and os.path.exists(source)]  # noqa: PTH110
+    for target in _targets(options):
+        if target.exists() and any(target.samefile(source) for source in existing):
+            raise UsageError(f"{target} is an input, and would be overwritten. Give the output another name.")
+
+
+def write_outputs(
+    data: xr.Dataset | xr.DataArray, options: Namespace, scan: xr.Dataset | None = None
+) -> list[Path]:
+    """Write every file that was asked for, and return their paths."""
+    data = data.assign_attrs(command=options.command)
+    for path in options.output:
+        mw.save(data, path)
+    if options.plot:
+        figure = mw.plot.overview(data)
+        with atomic_path(options.plot) as scratch:
+            figure.savefig(scratch, dpi=150)
+    if options.report:
+        mw.write_report(data, options.report, scan=scan)
+    return _targets(options)
+
+
+def _targets(options: Namespace) -> list[Path]:
+    return [path for path in (*options.output, options.plot, options.report) if path]

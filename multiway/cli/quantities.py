@@ -1,0 +1,83 @@
+"""The options that name the compounds of a result, and turn its profiles into concentrations."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import multiway as mw
+from multiway.cli import parsing
+from multiway.errors import DataError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def add_quantities(parser: parsing.Parser) -> None:
+    """Add the options."""
+    add = parser.add_argument_group(
+        "names and concentrations (WHICH is a compound's number or name)"
+    ).add_argument
+    add("--identify", metavar="FOLDER", type=Path, help="name the compounds after these reference spectra")
+    add(
+        "--protons",
+        metavar="WHICH=N",
+        type=_protons,
+        action="append",
+        default=[],
+        help="a compound's number of protons, or N@LOW:HIGH for those in a region; repeatable",
+    )
+    add("--standard", metavar="WHICH", type=_compound, help="the internal standard")
+    add(
+        "--concentration",
+        metavar="[WHICH=]C",
+        type=_concentration,
+        action="append",
+        default=[],
+        help="the standard's concentration, or a compound's in --sample; repeatable",
+    )
+    add("--sample", metavar="NAME", help="the sample whose concentrations are known")
+    add("--units", metavar="TEXT", help="the units of --concentration, as mM")
+
+
+def prepare(options: Namespace) -> Callable[[xr.Dataset], xr.Dataset]:
+    """Check the options before the long work, and return the step that applies them to its result."""
+    parsing.require_with(options, "concentration", "sample", "units")
+    if options.identify and not options.identify.is_dir():
+        raise DataError(f"{options.identify} is not a folder. Give --identify a folder of reference spectra.")
+    concentrations = dict(options.concentration)
+    if None in concentrations and (len(options.concentration) > 1 or options.standard is None):
+        raise parsing.UsageError(
+            "A bare --concentration is that of --standard. Give both once, or write WHICH=C."
+        )
+    known = {
+        "protons": dict(options.protons) or None,
+        "standard": options.standard,
+        "concentration": concentrations.get(None, concentrations) or None,
+    }
+
+    def apply(result: xr.Dataset) -> xr.Dataset:
+        if options.identify:
+            result = mw.identify(result, options.identify)
+        if any(known.values()):
+            result = mw.quantify(result, **known, sample=options.sample, units=options.units)
+        return result
+
+    return apply
+
+
+def _compound(text: str) -> int | str:
+    return parsing.count(text) if text.isdecimal() else text
+
+
+def _protons(text: str) -> tuple[int | str, Any]:
+    which, value = parsing.assignment(text)
+    number, limits = parsing.value_in_region(value)
+    return _compound(which), (number, limits) if limits else number
+
+
+def _concentration(text: str) -> tuple[int | str | None, float]:
+    which, _, value = text.rpartition("=")
+    return _compound(which) if which else None, parsing.positive(value)

@@ -1,0 +1,109 @@
+"""The processing options that every verb shares."""
+
+from __future__ import annotations
+
+from argparse import ArgumentTypeError, Namespace
+from typing import TYPE_CHECKING, Any
+
+import multiway as mw
+from multiway.cli import parsing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def add_steps(parser: parsing.Parser) -> None:
+    """Add the options, in the order in which they act."""
+    add = parser.add_argument_group("processing (applied in this order)").add_argument
+    add(
+        "--drop",
+        metavar="ROWS",
+        type=parsing.rows,
+        action="append",
+        default=[],
+        help="leave out spectra, counted from 1: 1,30-32; -1 is the last; tau=3 names the dimension",
+    )
+    add("--zero-fill", metavar="POINTS", type=parsing.count, help="the size of the spectrum")
+    add("--line-broadening", metavar="HZ", type=parsing.number, help="an exponential window")
+    add("--gaussian-broadening", metavar="HZ", type=parsing.positive, help="a Gaussian window")
+    add("--phase", metavar="HOW", type=_phase, help="auto, each (row on its own), or degrees as P0 or P0,P1")
+    add("--baseline", metavar="METHOD", help="auto, or the name of a pybaselines method")
+    add(
+        "--reference",
+        metavar="PPM=TRUE",
+        type=_reference,
+        help="move the peak near PPM, or in LOW:HIGH, to TRUE",
+    )
+    add("--reference-each", action="store_true", help="with --reference: move each row on its own")
+    add("--deconvolve", metavar="LOW:HIGH", type=parsing.region, help="reference deconvolution on this singlet")
+    add("--line-width", metavar="HZ", type=parsing.positive, help="with --deconvolve: the width to aim at")
+    add("--align", action="store_true", help="align the spectra, segment by segment")
+    add("--nonuniformity", metavar="C1,..,C4", type=parsing.numbers, help="correct for non-uniform gradients")
+    add(
+        "--calibrate",
+        metavar="D[@LOW:HIGH]",
+        type=parsing.value_in_region,
+        help="scale the gradients so that this region, or the strongest peak, has this D in m2/s",
+    )
+    add(
+        "--exclude",
+        metavar="LOW:HIGH",
+        type=parsing.region_on_axis,
+        action="append",
+        default=[],
+        help="leave out a region in ppm, such as the solvent; f1=LOW:HIGH for the indirect axis; repeatable",
+    )
+    add("--bin", metavar="PPM", type=parsing.positive, help="join points into bins of this width")
+    add("--normalise", choices=("area", "peak"), help="scale each sample to the same area or height")
+
+
+def apply_steps(cube: xr.DataArray, options: Namespace) -> xr.DataArray:
+    """Return the cube after the steps that the options ask for."""
+    parsing.require_with(options, "reference", "reference_each")
+    parsing.require_with(options, "deconvolve", "line_width")
+    # Rows are numbered as in the file, however many times --drop is given.
+    for dim in dict.fromkeys(dim for dim, _ in options.drop):
+        rows = [row for named, listed in options.drop if named == dim for row in listed]
+        cube = mw.processing.drop_rows(cube, rows, dim=dim)
+    if options.zero_fill:
+        cube = mw.processing.zero_fill(cube, options.zero_fill)
+    if options.line_broadening is not None or options.gaussian_broadening:
+        gaussian = options.gaussian_broadening or 0.0
+        cube = mw.processing.window(cube, options.line_broadening or 0.0, gaussian_broadening=gaussian)
+    if options.phase is not None:
+        cube = mw.processing.phase(cube, **options.phase)
+    if options.baseline:
+        cube = mw.processing.baseline(cube, method=options.baseline)
+    if options.reference:
+        cube = mw.processing.reference(cube, *options.reference, each_row=options.reference_each)
+    if options.deconvolve:
+        cube = mw.processing.deconvolve(cube, options.deconvolve, line_width=options.line_width)
+    if options.align:
+        cube = mw.processing.align(cube)
+    if options.nonuniformity:
+        cube = mw.processing.correct_nonuniformity(cube, options.nonuniformity)
+    if options.calibrate:
+        cube = mw.processing.calibrate_gradients(cube, options.calibrate[0], region=options.calibrate[1])
+    for dim, limits in options.exclude:
+        cube = mw.processing.exclude(cube, limits, dim=dim)
+    if options.bin:
+        cube = mw.processing.bin_points(cube, options.bin)
+    if options.normalise:
+        cube = mw.processing.normalise(cube, options.normalise)
+    return cube
+
+
+def _phase(text: str) -> dict[str, Any]:
+    if text in ("auto", "each"):
+        return {"each_row": text == "each"}
+    try:
+        return dict(
+            zip(("zero_order", "first_order")[: text.count(",") + 1], parsing.numbers(text), strict=True)
+        )
+    except (ArgumentTypeError, ValueError):
+        raise ArgumentTypeError(f"{text!r} is not auto, each, or one or two angles such as 12,-30") from None
+
+
+def _reference(text: str) -> tuple[float | parsing.Region, float]:
+    observed, _, true = text.partition("=")
+    return (parsing.region if ":" in observed else parsing.number)(observed), parsing.number(true or "0")

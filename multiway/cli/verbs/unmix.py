@@ -1,0 +1,96 @@
+"""Find each compound's spectrum, with its D, T1 or concentrations.
+
+The method and the number of compounds are chosen from the data unless you give them.
+
+  multiway unmix experiments/53 -o result.nc --report result.html
+  multiway unmix sample1 sample2 sample3 -n 3 --exclude 4.6:4.9 --plot result.png
+"""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import multiway as mw
+from multiway.cli import parsing, quantities
+from multiway.cli.inputs import add_inputs
+from multiway.cli.outputs import add_outputs
+from multiway.cli.workflow import begin, finish
+from multiway.errors import DataError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def add_options(parser: parsing.Parser) -> None:
+    """Add the verb's options."""
+    add = parser.add_argument
+    add("-n", "--components", metavar="N", type=parsing.count, help="the number of compounds")
+    add("--method", metavar="NAME", default="auto", help="one of `multiway methods` (default: auto)")
+    add(
+        "--set",
+        metavar="KEY=VALUE",
+        type=parsing.assignment,
+        action="append",
+        default=[],
+        help="an option of the method, from `multiway methods NAME`; repeatable",
+    )
+    add(
+        "--known", metavar="FILE", action="append", default=[], help="a pure spectrum to hold fixed; repeatable"
+    )
+    add("--seed", metavar="N", type=parsing.seed, default=0, help="the seed of random starts (default: 0)")
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="work in chunks with Dask: threads, or a cluster's tcp://HOST:PORT",
+    )
+    add_outputs(parser)
+    quantities.add_quantities(parser)
+    add_inputs(parser)
+
+
+def run(options: Namespace) -> None:
+    """Unmix the inputs."""
+    from multiway.cli.settings import build_method
+    from multiway.cli.terminal import progress_bar
+
+    method = build_method(options.method, options.set)
+    quantify = quantities.prepare(options)
+    references = list(options.identify.iterdir()) if options.identify else []
+    cube = begin(options, *options.known, *references)
+    known = _known_spectra(options.known, cube) if options.known else None
+    with progress_bar("Unmixing") as progress:
+        result = mw.unmix(
+            cube,
+            options.components,
+            method=method,
+            known_spectra=known,
+            random_state=options.seed,
+            progress=progress,
+        )
+    result, scan = quantify(result), None
+    if options.report and cube.chunks is None:
+        # The result stands without it: a scan needs complete data, and enough spectra.
+        with progress_bar("Weighing the count"), suppress(DataError):
+            scan = mw.scan(cube)
+    finish(result, options, scan)
+
+
+def _known_spectra(paths: list[str], cube: xr.DataArray) -> xr.DataArray:
+    """Read each on its own, since stacking would cut them all to the range that they share."""
+    import xarray as xr
+
+    from multiway.cube.schema import spectral_dims
+
+    axes = {dim: cube[dim].values for dim in spectral_dims(cube)}
+    spectra = []
+    for path in paths:
+        spectrum = mw.read(path).real.squeeze(drop=True).reset_coords(drop=True)
+        if set(spectrum.dims) != set(axes):
+            raise DataError(f"{path} has dimensions {spectrum.dims}. Give --known one {len(axes)}D spectrum.")
+        for dim, ppm in axes.items():
+            spectrum = spectrum.interp({dim: ppm}, kwargs={"fill_value": 0.0})
+        spectra.append(spectrum)
+    return xr.concat(spectra, "compound").assign_coords(compound=[Path(path).stem for path in paths])
