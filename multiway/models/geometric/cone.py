@@ -1,0 +1,57 @@
+"""The cone that holds the points of non-negative spectra. Its edges are the compounds' profiles."""
+
+import heapq
+
+import numpy as np
+
+from multiway.models.projection import Whitened
+from multiway.numerics.arrays import Array, unit
+
+_MOST_RAYS = 300
+
+
+def clear_points(white: Whitened, noise: float, threshold: float) -> Array:
+    """Return the points whose direction can be trusted, the strongest first."""
+    lengths = np.linalg.norm(white.values, axis=0)
+    blur = noise * np.linalg.norm(1 / white.scales)
+    # Where noise blurs every point, the strongest are still the best there are.
+    limit = max(threshold * lengths.max(), min(20 * blur, 0.3 * lengths.max()))
+    clear = np.flatnonzero(lengths >= limit)
+    return clear[np.argsort(-lengths[clear], kind="stable")]
+
+
+def edges(points: Array, angle: float) -> tuple[Array, Array]:
+    """Return the cone's edges as columns of length one, and for each which of `points` lie along it.
+
+    The points come strongest first, and those within `angle` degrees of each other count as one ray. A ray's
+    score is its distance from the cone of the others. The lowest is dropped until one is left for each
+    dimension, and each edge is then the mean of the points along it.
+    """
+    rays, limit = unit(points, 0), np.cos(np.radians(angle))
+    distinct = _distinct(rays, limit)
+    members = _extreme(distinct, len(points)).T @ rays >= limit
+    return unit(points @ members.T, 0), members
+
+
+def _distinct(rays: Array, limit: float) -> Array:
+    kept: list[Array] = []
+    while rays.size and len(kept) < _MOST_RAYS:
+        kept.append(rays[:, 0])
+        rays = rays[:, kept[-1] @ rays < limit]
+    return np.transpose(kept)
+
+
+def _extreme(rays: Array, count: int) -> Array:
+    from scipy.optimize import nnls
+
+    alive = np.ones(rays.shape[1], bool)
+    # Dropping a ray can only raise the others' scores, so only the lowest needs computing anew.
+    queue = [(0.0, -index) for index in reversed(range(rays.shape[1]))]
+    while len(queue) > count:
+        index = -heapq.heappop(queue)[1]
+        alive[index] = False
+        score = round(nnls(rays[:, alive], rays[:, index], maxiter=100 * len(alive))[1], 9)
+        if score > queue[0][0]:
+            alive[index] = True
+            heapq.heappush(queue, (score, -index))
+    return rays[:, alive]
