@@ -1,14 +1,25 @@
 """`unmix`: what is done once for every method."""
 
+import dataclasses
+import json
+import warnings
 from collections.abc import Callable
+from numbers import Integral
 
 import numpy as np
 import xarray as xr
 
-from multiway.analysis.posing import pose
-from multiway.models.protocol import Method
+from multiway.analysis.assembly import assemble
+from multiway.analysis.posing import Posed, pose
+from multiway.diagnostics.assessment import assess
+from multiway.diagnostics.findings import findings
+from multiway.errors import DataError, MultiwayWarning
+from multiway.models.protocol import Method, Problem
 from multiway.models.registry import method_class, name_of
 from multiway.models.suitability import require_suitable
+from multiway.version import FORMAT_VERSION, __version__
+
+_CARRIED = ("source", "history", "assumptions", "simulated", "magnitude")
 
 
 def unmix(
@@ -20,17 +31,121 @@ def unmix(
     random_state: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> xr.Dataset:
-    """Find each compound's spectrum and profiles."""
-    solver = method_class(method)() if isinstance(method, str) else method
+    """Find each compound's spectrum, and its diffusion coefficient, relaxation time or concentrations.
+
+    Parameters
+    ----------
+    cube
+        Spectra along ``f2`` (and ``f1``), with one or more series dimensions. Of complex data, the real
+        part is unmixed. NaN means missing.
+    n_components
+        The number of compounds, known ones included. By default it is chosen from the data.
+    method
+        A name, or an instance of a class in `multiway.models` with its options.
+    known_spectra
+        Pure spectra to hold fixed, listed along one dimension. They become the first components.
+    random_state
+        The seed of any random start.
+    progress
+        Called with the fraction of the work that is done.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``spectra``, a profile for each series dimension, the constants of its law, their standard errors,
+        and the residuals. Components are ordered by rising constant (D before T1), else by falling share.
+
+    Warns
+    -----
+    MultiwayWarning
+        For each reason to doubt the result. The same text is kept in its ``warnings`` attribute.
+
+    Examples
+    --------
+    >>> import multiway as mw
+    >>> result = mw.unmix(mw.read("example:dosy"))
+    >>> result["spectra"].dims, result["diffusion_coefficient"].units
+    (('component', 'f2'), 'm2 s-1')
+    """
     posed = pose(cube, known_spectra=known_spectra, random_state=random_state, progress=progress)
-    problem, layout = posed.problem, posed.layout
+    result = solve(posed, n_components, method)
+    for line in result.attrs["warnings"].splitlines():
+        warnings.warn(line, MultiwayWarning, stacklevel=2)
+    return result
+
+
+def solve(posed: Posed, n_components: int | None, method: str | Method) -> xr.Dataset:
+    """Run one method on a posed problem, and return the whole result."""
+    problem, solver = posed.problem, _instance(method)
+    _check_count(problem, n_components)
     require_suitable(solver, problem, n_components)
-    factors = solver.fit(problem, n_components or solver.count(problem))
-    top = factors.mixing[np.abs(factors.mixing).argmax(0), np.arange(factors.mixing.shape[1])]
-    top = np.where(top == 0, 1, top)
-    name = f"{problem.series[0].name}_profile" if len(problem.series) == 1 else "mixing"
-    variables = {
-        "spectra": layout.label(factors.spectra * top[:, None], "component", layout.modes[1]),
-        name: layout.label(factors.mixing / top, layout.modes[0], "component"),
+    count = _count(solver, problem) if n_components is None else int(n_components)
+    try:
+        assessment = assess(problem, solver.fit(problem, count))
+    except np.linalg.LinAlgError as error:
+        raise DataError(
+            f"{name_of(solver)} broke down on these data ({error}). Ask for fewer compounds, or another method."
+        ) from error
+    options = dataclasses.asdict(solver) if dataclasses.is_dataclass(solver) else {}  # type: ignore[arg-type]
+    result = assemble(posed, assessment)
+    result.attrs = {name: posed.layout.attrs[name] for name in _CARRIED if name in posed.layout.attrs} | {
+        "Conventions": "CF-1.11",
+        "multiway_format": FORMAT_VERSION,
+        "multiway_version": __version__,
+        "method": name_of(solver),
+        "options": json.dumps(options, default=lambda value: np.asarray(value).tolist()),
+        "random_state": problem.random_state,
+        "count_chosen": int(n_components is None),
+        "noise_level": problem.noise,
+        "explained_variance": 1 - assessment.residuals.unexplained,
+        "converged": int(assessment.factors.converged),
+        "n_iter": int(assessment.factors.n_iter),
+        "warnings": "\n".join(" ".join(line.split()) for line in findings(assessment, _step_names(posed))),
     }
-    return xr.Dataset(variables, attrs={"method": name_of(solver)}).isel(posed.restore)
+    step = f"unmix(n_components={count}, method={name_of(solver)!r})"
+    result.attrs["history"] = "\n".join([*str(result.attrs.get("history", "")).splitlines(), step])
+    problem.progress(1.0)
+    return result
+
+
+def _instance(method: str | Method) -> Method:
+    if isinstance(method, str):
+        return method_class(method)()
+    if isinstance(method, type) or not isinstance(method, Method):
+        raise DataError(f"{method!r} is no method. Give a name, or an instance such as models.NNSC().")
+    return method
+
+
+def _check_count(problem: Problem, count: int | None) -> None:
+    if count is None:
+        return
+    if not isinstance(count, Integral) or isinstance(count, bool) or count < 1:
+        raise DataError(f"The number of compounds cannot be {count!r}. Give 1 or more, or leave it out.")
+    if problem.known_spectra is not None and count < len(problem.known_spectra):
+        raise DataError(f"The count includes the {len(problem.known_spectra)} known spectra. Ask for more.")
+    rows, points = problem.matrix.shape
+    # Sparse spectra let a few mixtures hold more compounds than there are spectra. Decays do not.
+    most = min(points, rows if all(series.law for series in problem.series) else 3 * rows)
+    if count > most:
+        raise DataError(
+            f"{rows} spectra cannot hold {count} compounds. Ask for {most} at most, or record more."
+        )
+
+
+def _count(solver: Method, problem: Problem) -> int:
+    if hasattr(solver, "count"):
+        return int(solver.count(problem))
+    count = method_class("auto")().count(problem)  # type: ignore[attr-defined]
+    return min(count, len(problem.matrix)) if solver.needs.enough_spectra else count
+
+
+def _step_names(posed: Posed) -> list[list[str]]:
+    """Name each step of each series as a user would: a sample by its name, a row by its number from 1."""
+    names = []
+    for series in posed.problem.series:
+        labels = posed.layout.coords.get(series.name)
+        if labels is not None and labels.dtype.kind in "OUST":
+            names.append([f"{series.name} {str(label)!r}" for label in labels.values])
+        else:
+            names.append([f"{series.name} row {step + 1}" for step in range(series.size)])
+    return names

@@ -99,7 +99,14 @@ class Factors:
     parameters: dict[str, Array] = field(default_factory=dict)
     """For each series fitted with its law: the rates, and as a second row the shapes if they were free."""
     stderr: dict[str, Array] = field(default_factory=dict)
-    """By series, if the method knows better than the general estimate: the errors of its rates or profile."""
+    """By series, if the method knows better than the general estimate: the errors of its rates or profile.
+
+    Under ``spectra``, those of the spectra.
+    """
+    own_peaks: Array | None = None
+    """Whether each compound has peaks of its own, if the method can tell."""
+    left_out: Array | None = None
+    """Which spectra were left out of the fit as faulty."""
     model: Array | None = None
     """The fitted matrix, where it is not ``mixing @ spectra``."""
     converged: bool = True

@@ -21,3 +21,16 @@ def khatri_rao(profiles: Iterable[Array]) -> Array:
     for profile in others:
         first = (first[:, None] * profile[None]).reshape(-1, profile.shape[1])
     return first
+
+
+def split_profiles(mixing: Array, shape: tuple[int, ...]) -> tuple[Array, ...]:
+    """Return a profile for each series, whose product is close to each column of `mixing`."""
+    if len(shape) == 1:
+        return (mixing,)
+    tensor = np.nan_to_num(mixing).T.reshape(-1, *shape)
+    profiles = []
+    for mode, length in enumerate(shape):
+        unfolded = np.moveaxis(tensor, mode + 1, 1).reshape(len(tensor), length, -1)
+        profiles.append(np.linalg.svd(unfolded, full_matrices=False)[0][:, :, 0].T)
+    profiles[0] = profiles[0] * np.nansum(khatri_rao(profiles) * mixing, axis=0)
+    return tuple(profiles)

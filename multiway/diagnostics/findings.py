@@ -1,0 +1,28 @@
+"""Reasons to doubt a result, in plain words, each with what to do next."""
+
+from collections.abc import Iterator
+
+from multiway.diagnostics import fit_checks, law_checks, resolution_checks
+from multiway.diagnostics.assessment import Assessment
+from multiway.diagnostics.naming import Names
+
+
+def findings(assessment: Assessment, step_names: list[list[str]]) -> list[str]:
+    """Return the warnings: first on what was found, then on how well the model fits."""
+    return list(dict.fromkeys(_all(assessment, Names(assessment, step_names))))
+
+
+def _all(assessment: Assessment, names: Names) -> Iterator[str]:
+    yield from resolution_checks.surplus_components(assessment, names)
+    yield from resolution_checks.unresolved_components(assessment, names)
+    yield from resolution_checks.ambiguous_components(assessment, names)
+    yield from assessment.factors.warnings
+    yield from law_checks.poor_sampling(assessment, names)
+    yield from law_checks.hidden_neighbours(assessment, names)
+    yield from fit_checks.no_convergence(assessment)
+    bad = list(fit_checks.bad_spectra(assessment, names))
+    causes = [*law_checks.varying_t1(assessment, names), *fit_checks.moving_peaks(assessment)]
+    yield from bad + causes
+    if not causes:
+        yield from law_checks.bent_profiles(assessment, names)
+    yield from fit_checks.structured_residual(assessment, names)

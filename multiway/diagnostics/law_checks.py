@@ -1,0 +1,121 @@
+"""Warnings on the decays: how they were sampled, and whether they follow their law."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from multiway.diagnostics.assessment import Assessment
+from multiway.diagnostics.naming import Names
+from multiway.models.compression import moments
+from multiway.numerics.arrays import Array, unit
+from multiway.physics.laws import Law
+
+_SYMBOLS = {"diffusion_coefficient": "D", "t1": "T1", "t2": "T2", "nutation_frequency": "nutation frequency"}
+_BENDS = {
+    "diffusion_coefficient": (
+        "The usual causes are non-uniform gradients (give the probe's coefficients), convection (use a "
+        "double stimulated echo) and polydispersity (try the inverse Laplace transform)."
+    ),
+    "t1": "Check the delays and the kind of experiment; peaks may also differ in T1.",
+    "t2": "Check the delays; J modulation and exchange also bend the decay.",
+    "nutation_frequency": "Check the pulse lengths and the recycle delay; a quadrupolar spin nutates unevenly.",
+}
+
+
+def _laws(assessment: Assessment) -> Iterator[tuple[int, Law, Array, Array]]:
+    """Yield each law's axis, the law, and the rates of the real components with their errors."""
+    factors = assessment.factors
+    for axis, series in enumerate(assessment.problem.series):
+        if series.law:
+            rates = np.where(assessment.statuses == "ok", factors.parameters[series.name][0], np.nan)
+            yield axis, series.law, rates, factors.stderr[series.name]
+
+
+def poor_sampling(assessment: Assessment, names: Names) -> Iterator[str]:
+    """A component hardly changes over the series, or has changed completely by its second step."""
+    for _, law, rates, _ in _laws(assessment):
+        symbol, steps = _SYMBOLS[law.constant], np.unique(law.steps)
+        if (lawless := np.flatnonzero((assessment.statuses == "ok") & np.isnan(rates))).size:
+            yield (
+                f"The profile of {names.components(lawless)} is unlike the {law.kind} law, so no {symbol} is "
+                "given and the spectrum is not a pure compound's. Use a method that imposes the law, such as auto."
+            )
+        if law.kind == "nutation":
+            continue
+        wider = "stronger gradients or a longer diffusion time" if law.kind == "diffusion" else "longer delays"
+        if (slow := np.flatnonzero(rates * (steps[-1] - steps[0]) < 0.5)).size:
+            yield (
+                f"Too little attenuation: the decay of {names.components(slow)} is under 40 % complete at the "
+                f"last step, so its {symbol} is poorly known. Record the series with {wider}."
+            )
+        if (fast := np.flatnonzero(rates * steps[1] > 3)).size:
+            yield (
+                f"The decay of {names.components(fast)} is over by the second step, so its {symbol} is poorly "
+                "known and it may be a fault of the first spectrum. Record more early steps, or drop that one."
+            )
+
+
+def hidden_neighbours(assessment: Assessment, names: Names) -> Iterator[str]:
+    """The noise is so high that a second compound with a clearly different constant would go unseen."""
+    if len(assessment.problem.series) > 1:
+        return
+    for _, law, rates, errors in _laws(assessment):
+        blur = 12 * errors / np.maximum(rates, 0.5 / law.steps.max())
+        if (vague := np.flatnonzero(blur > 0.12)).size:
+            yield (
+                f"Compounds whose {_SYMBOLS[law.constant]} lies within about {min(blur[vague].max(), 1):.0%} of "
+                f"that of {names.components(vague)} would not be told apart from it, given the noise and the "
+                "scatter between peaks. Check that the spectrum is one molecule's."
+            )
+
+
+def bent_profiles(assessment: Assessment, names: Names) -> Iterator[str]:
+    """The data depart from the law smoothly, and by more than they scatter from step to step."""
+    for axis, law, rates, _ in _laws(assessment):
+        order = np.argsort(law.steps)
+        if assessment.factors.left_out is not None and len(assessment.problem.series) == 1:
+            order = order[~assessment.factors.left_out[order]]
+        observed = assessment.observed[axis][order]
+        order, observed = order[np.isfinite(observed).all(axis=1)], observed[np.isfinite(observed).all(axis=1)]
+        if len(order) < 8:
+            continue
+        curves = law.curves(*assessment.factors.parameters[assessment.problem.series[axis].name])[order]
+        departures = observed - curves * (observed * curves).sum(axis=0) / (curves**2).sum(axis=0)
+        sizes = np.linalg.norm(departures, axis=0)
+        roughness = np.linalg.norm(np.diff(departures, axis=0), axis=0) / np.sqrt(2)
+        relative = sizes / np.linalg.norm(curves, axis=0)
+        noise = assessment.problem.noise * np.sqrt(
+            len(order) / np.maximum(np.diag(assessment.overlaps), 1e-300)
+        )
+        bent = np.isfinite(rates) & (relative > 0.003) & (sizes > 2 * roughness) & (sizes > 5 * noise)
+        if bent.any():
+            yield (
+                f"Curved decays: the data for {names.components(np.flatnonzero(bent))} depart from the {law.kind} "
+                f"law by up to {relative[bent].max():.1%}, so {_SYMBOLS[law.constant]} is an apparent value. "
+                + _BENDS[law.constant]
+            )
+
+
+def varying_t1(assessment: Assessment, names: Names) -> Iterator[str]:
+    """In T1-DOSY, components share a D, or the diffusion curves fit where the recoveries do not."""
+    problem, laws = assessment.problem, list(_laws(assessment))
+    constants = [law.constant for _, law, _, _ in laws]
+    if (
+        constants != ["t1", "diffusion_coefficient"]
+        or len(problem.series) > 2
+        or assessment.factors.model is not None
+    ):
+        return
+    advice = "Fit one D for each compound with T1 free for each multiplet: auto with --set local_t1=true."
+    _, _, rates, errors = laws[1]
+    alike = np.abs(rates - rates[:, None]) < np.maximum(0.02 * rates, 3 * np.hypot(errors, errors[:, None]))
+    if (split := np.flatnonzero(alike.sum(axis=1) > 1)).size:
+        yield f"Among {names.components(split)}, some share a D: T1 seems to differ within one molecule. {advice}"
+    elif (misfit := assessment.residuals.misfit) > 0.005:
+        summary = moments(problem)
+        tau, gradient = problem.series_shape
+        gram = np.einsum("tgth->gh", summary.strong_gram.reshape(tau, gradient, tau, gradient))
+        span = np.linalg.qr(unit(np.nan_to_num(assessment.profiles[1]), 0))[0]
+        noise = problem.noise**2 * summary.strong_points * tau * (gradient - span.shape[1])
+        if np.trace(gram) - np.trace(span.T @ gram @ span) - noise < 0.2 * misfit**2 * np.trace(gram):
+            yield f"The decays fit but the recoveries do not: T1 seems to differ within one molecule. {advice}"

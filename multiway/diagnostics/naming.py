@@ -1,0 +1,40 @@
+"""How warnings refer to components, spectra and places."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from multiway.diagnostics.assessment import Assessment
+
+
+def listed(words: Iterable[str]) -> str:
+    """Join words as in a sentence.
+
+    >>> listed("123")
+    '1, 2 and 3'
+    """
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+class Names:
+    """Names things as the result and the terminal do."""
+
+    def __init__(self, assessment: Assessment, step_names: list[list[str]]) -> None:
+        self.problem, self.step_names = assessment.problem, step_names
+        self.numbers = np.argsort(assessment.order()) + 1
+
+    def components(self, indices: Iterable[int]) -> str:
+        numbers = sorted(self.numbers[list(indices)])
+        return f"component{'s' * (len(numbers) > 1)} {listed(map(str, numbers))}"
+
+    def spectra(self, rows: Iterable[int]) -> str:
+        places = (np.unravel_index(row, self.problem.series_shape) for row in rows)
+        return listed(
+            " at ".join(n[k] for n, k in zip(self.step_names, place, strict=True)) for place in places
+        )
+
+    def position(self, point: int) -> str:
+        *indirect, direct = np.unravel_index(point, self.problem.spectral_shape)
+        text = f"{self.problem.axes[-1][direct]:.2f}"
+        return f"{text}/{self.problem.axes[0][indirect[0]]:.1f}" if indirect else text

@@ -1,0 +1,104 @@
+"""Warnings on whether the components are told apart."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from multiway.diagnostics.assessment import Assessment
+from multiway.diagnostics.naming import Names
+from multiway.numerics.arrays import Array, unit
+from multiway.numerics.blocks import map_blocks
+
+# An error of this share of a spectrum's length brings its cosine with the truth down to about 0.97.
+_UNCERTAIN = 0.25
+
+
+def surplus_components(assessment: Assessment, names: Names) -> Iterator[str]:
+    """More components were asked for than the data show."""
+    real = (assessment.statuses == "ok").sum()
+    if (empty := np.flatnonzero(assessment.statuses == "empty")).size:
+        yield (
+            f"No evidence for {names.components(empty)}, marked as empty. Ask for {max(real, 1)}; if you know "
+            "of more compounds, they are too weak, or too like another to be told apart."
+        )
+    if (repeats := np.flatnonzero(assessment.statuses == "duplicate")).size:
+        yield (
+            f"The spectrum or the profile of {names.components(repeats)} repeats another's, so it is marked as "
+            f"a duplicate. Ask for {max(real, 1)}, or read the two as one compound."
+        )
+
+
+def unresolved_components(assessment: Assessment, names: Names) -> Iterator[str]:
+    """The noise, magnified by the likeness of the profiles, is a large part of a spectrum."""
+    problem, factors = assessment.problem, assessment.factors
+    real = assessment.statuses == "ok"
+    uncertainty = _relative_errors(assessment)
+    mixing = unit(np.nan_to_num(factors.mixing), 0)
+    likeness = np.abs(mixing.T @ mixing) * real - np.eye(len(real))
+    pairs: dict[tuple[int, ...], float] = {}
+    for k in np.flatnonzero(real & (uncertainty > _UNCERTAIN)):
+        if likeness[k].max() > 0.9:
+            pair = tuple(sorted((k, likeness[k].argmax())))
+            pairs[pair] = max(pairs.get(pair, 0), uncertainty[k])
+        else:
+            yield (
+                f"The spectrum of {names.components([k])} is uncertain by {min(uncertainty[k], 1):.0%}. "
+                "Trust only its peaks that stand above spectra_stderr, or acquire more scans."
+            )
+    remedy = (
+        "Acquire more scans, or add a dimension in which they differ."
+        if any(series.law for series in problem.series)
+        else "Add a sample in which their ratio differs, or acquire more scans."
+    )
+    for pair, error in pairs.items():
+        yield (
+            f"At this noise, {names.components(pair)} are too close to resolve well: where they overlap, "
+            f"peaks may go to the wrong one (a spectrum is uncertain by {min(error, 1):.0%}). {remedy}"
+        )
+
+
+def ambiguous_components(assessment: Assessment, names: Names) -> Iterator[str]:
+    """Other profiles would fit as well."""
+    problem, own_peaks = assessment.problem, assessment.factors.own_peaks
+    real = assessment.statuses == "ok"
+    if real.sum() < 2:
+        return
+    if real.sum() > (rows := (assessment.residuals.counts > 0).sum()):
+        yield (
+            f"With {real.sum()} compounds in {rows} spectra the solution is not unique where more than {rows} "
+            "of them overlap. Check such peaks against spectra_stderr, or add a sample."
+        )
+    if own_peaks is None:
+        # Nothing but the method's own criterion stops the components of a free matrix from being mixed.
+        if len(problem.series) > 1 or assessment.searched_rates or problem.known_spectra is not None:
+            return
+        own_peaks = _stands_alone(assessment)
+    if (shared := np.flatnonzero(real & ~own_peaks)).size:
+        yield (
+            f"No clear peak belongs to {names.components(shared)} alone, so the solution may not be unique: "
+            "spectra may hold a share of each other. Compare several methods, or give a known spectrum."
+        )
+
+
+def _relative_errors(assessment: Assessment) -> Array:
+    """Return each spectrum's error as a share of its length, over the points where there is signal."""
+
+    def squares(errors: Array, data: Array) -> Array:
+        return np.nansum(
+            np.square(errors[:, data > 1.5 + 8 / len(assessment.problem.matrix)], dtype=float), axis=1
+        )
+
+    total = sum(map_blocks(squares, assessment.factors.stderr["spectra"], assessment.residuals.data_by_point))
+    return np.sqrt(total / np.maximum(np.diag(assessment.overlaps), 1e-300))
+
+
+def _stands_alone(assessment: Assessment) -> Array:
+    """Tell which components have, near their tallest peaks, points where the others are absent."""
+    lengths = np.linalg.norm(np.nan_to_num(assessment.factors.mixing), axis=0)[:, None]
+
+    def tallest_alone(spectra: Array) -> Array:
+        sizes = np.nan_to_num(np.abs(spectra)) * lengths
+        return np.array([(sizes * (sizes > 0.95 * sizes.sum(axis=0))).max(axis=1), sizes.max(axis=1)])
+
+    alone, tallest = np.max(list(map_blocks(tallest_alone, assessment.factors.spectra)), axis=0)
+    return alone > 0.05 * tallest

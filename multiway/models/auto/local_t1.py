@@ -1,0 +1,79 @@
+"""T1-DOSY where T1 differs between the protons of one molecule: one D for each compound, T1 for each multiplet."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from multiway.models.auto.rigid import fit_rigid
+from multiway.models.law_fit import closest_curves
+from multiway.models.protocol import Extra, Factors, Problem
+from multiway.numerics.arrays import Array, khatri_rao
+
+
+def fit_local_t1(problem: Problem, count: int | None, most: int) -> Factors:
+    """Separate the compounds by diffusion alone, each with a spectrum at every τ; then fit those."""
+    tau, gradient = problem.series
+    assert tau.law is not None
+    points = problem.matrix.shape[1]
+    by_gradient = np.asarray(problem.matrix).reshape(tau.size, gradient.size, points).swapaxes(0, 1)
+    rows = np.arange(tau.size * points // problem.spectral_shape[-1], dtype=float)
+    diffusion = replace(
+        problem,
+        matrix=by_gradient.reshape(gradient.size, -1),
+        series=(gradient,),
+        axes=(rows, problem.axes[-1]),
+    )
+    found = fit_rigid(diffusion, count, most, signed=True)
+    recoveries = found.spectra.reshape(-1, tau.size, points).astype(float)
+    errors = found.stderr["spectra"].reshape(recoveries.shape)
+
+    spectra, spectra_errors, t1, t1_errors = np.zeros((4, len(recoveries), points))
+    model = np.zeros_like(by_gradient, shape=(tau.size, gradient.size, points))
+    overall = closest_curves(tau.law, recoveries.sum(axis=2).T)
+    for k, recovery in enumerate(recoveries):
+        labels, pooled, clear = _multiplets(recovery, errors[k], problem.spectral_shape)
+        local = (
+            closest_curves(tau.law, pooled)
+            if clear.any()
+            else closest_curves(tau.law, recovery.sum(1)[:, None])
+        )
+        curves = tau.law.curves(*local.parameters)[:, labels]
+        spectra[k] = (curves * recovery).sum(axis=0) / (curves**2).sum(axis=0)
+        spectra_errors[k] = np.sqrt(((curves * errors[k]) ** 2).sum(axis=0)) / (curves**2).sum(axis=0)
+        t1[k] = np.where(clear, 1 / local.parameters[0, labels], np.nan)
+        t1_errors[k] = t1[k] ** 2 * local.rate_errors[labels]
+        model += (curves * spectra[k])[:, None] * found.mixing[:, k, None]
+    profiles = (tau.law.curves(*overall.parameters), found.mixing)
+    # The compound's own T1 is an average, whose error is the spread over its multiplets.
+    weights = np.abs(spectra) * np.isfinite(t1)
+    deviations = np.nan_to_num(1 / t1 - overall.parameters[0, :, None])
+    spread = np.sqrt((weights * deviations**2).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300))
+    return replace(
+        found,
+        mixing=khatri_rao(profiles),
+        spectra=spectra,
+        profiles=profiles,
+        parameters=found.parameters | {tau.name: overall.parameters},
+        stderr=found.stderr | {tau.name: np.hypot(spread, overall.rate_errors), "spectra": spectra_errors},
+        model=model.reshape(problem.matrix.shape),
+        left_out=None if found.left_out is None else np.tile(found.left_out, tau.size),
+        extras={
+            "local_t1": Extra(("component", "point"), t1, "T1 of each multiplet", "s"),
+            "local_t1_stderr": Extra(("component", "point"), t1_errors, "standard error of that T1", "s"),
+        },
+    )
+
+
+def _multiplets(recovery: Array, errors: Array, shape: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """Return each point's nearest multiplet, the recovery of each (τ × multiplet), and the points inside one."""
+    from scipy import ndimage
+
+    height = np.sqrt((recovery**2).mean(axis=0))
+    clear = height > np.maximum(0.02 * height.max(), 3 * np.sqrt((errors**2).mean(axis=0)))
+    if not clear.any():
+        return np.zeros(len(height), int), recovery[:, :0], clear
+    labels, count = ndimage.label(clear.reshape(shape))
+    nearest = ndimage.distance_transform_edt(labels == 0, return_distances=False, return_indices=True)
+    labels = labels[tuple(nearest)].ravel() - 1
+    pooled = np.array([np.bincount(labels, row * height * clear, count) for row in recovery])
+    return labels, pooled, clear

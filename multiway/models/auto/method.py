@@ -1,0 +1,109 @@
+"""`auto`: chooses the model that the data need, and the number of compounds."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from multiway.errors import DataError
+from multiway.models.auto.known import fit_beside_known
+from multiway.models.auto.local_t1 import fit_local_t1
+from multiway.models.auto.rigid import fit_rigid, pad, rigid_mixing
+from multiway.models.protocol import Factors, Needs, Problem
+from multiway.models.suitability import has_gaps
+from multiway.numerics.arrays import Array
+
+_ANSWERS = {"auto": None, "yes": True, "no": False}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto:
+    """The default method: profiles from the places where few compounds meet, then sparse spectra.
+
+    The model is multilinear, with the physical law along each dimension that has one. The spectra are cut
+    into wavelet patches, in each of which every compound has a variance of its own, often zero. The profiles
+    that make the patches most likely are found one at a time, for as long as the data ask for another. Each
+    point is then shared among the fewest compounds that explain it and its neighbours.
+
+    It assumes that the compounds differ in their profiles, and that most of them have a line partly to
+    themselves. It allows for bent decays, bad rows, missing values, peaks that move, and fewer mixtures than
+    compounds. Components that the data do not support come out empty.
+
+    Parameters
+    ----------
+    max_components
+        The most compounds to look for when their number is not given.
+    signed
+        Whether the spectra may have negative peaks.
+    moving_peaks
+        Whether each compound's peaks may move separately in each sample.
+    local_t1
+        For T1-DOSY: one D for each compound, with T1 free for each of its multiplets.
+
+    References
+    ----------
+    Pham and Cardoso, IEEE Trans. Signal Process. 2001, 49, 1837 (the local Gaussian model).
+    Tipping, J. Mach. Learn. Res. 2001, 1, 211 (the variances).
+    """
+
+    max_components: int = 12
+    signed: Literal["auto", "yes", "no"] = "auto"
+    moving_peaks: Literal["auto", "yes", "no"] = "auto"
+    local_t1: bool = False
+
+    needs: ClassVar[Needs] = Needs(enough_spectra=False, complete=False)
+    holds_known_spectra: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if self.max_components < 1:
+            raise DataError(f"max_components cannot be {self.max_components}. Give 1 or more.")
+        for name in ("signed", "moving_peaks"):
+            if getattr(self, name) not in _ANSWERS:
+                raise DataError(f"{name} cannot be {getattr(self, name)!r}. Choose auto, yes or no.")
+
+    def objection(self, problem: Problem) -> str | None:
+        constants = [series.law.constant if series.law else None for series in problem.series]
+        if self.local_t1 and (
+            constants != ["t1", "diffusion_coefficient"] or problem.known_spectra is not None
+        ):
+            return "with local_t1 needs a T1-DOSY cube (tau and gradient), and no known spectra"
+        if self.moving_peaks == "yes" and not _can_move(problem):
+            return "with moving_peaks needs one free series in memory, no NaN and no known spectra"
+        return None
+
+    def count(self, problem: Problem) -> int:
+        factors = self._solve(problem, None)
+        problem.memory[f"{self} {len(factors.spectra)}"] = factors
+        return len(factors.spectra)
+
+    def fit(self, problem: Problem, n_components: int) -> Factors:
+        counted = problem.memory.pop(f"{self} {n_components}", None)
+        return counted or pad(self._solve(problem, n_components), n_components)
+
+    def _solve(self, problem: Problem, count: int | None) -> Factors:
+        signed = _ANSWERS[self.signed]
+        if self.local_t1:
+            return fit_local_t1(problem, count, self.max_components)
+        if problem.known_spectra is not None:
+            return fit_beside_known(problem, count, self.max_components, signed)
+        import importlib.util  # TEMPORARY
+
+        if (
+            _can_move(problem)
+            and self.moving_peaks != "no"
+            and importlib.util.find_spec(f"{__package__}.moving")
+        ):
+            from multiway.models.auto.moving import fit_moving, peaks_move
+
+            if self.moving_peaks == "yes" or peaks_move(problem):
+                return fit_moving(problem, count, self._start)
+        return fit_rigid(problem, count, self.max_components, signed)
+
+    def _start(self, problem: Problem, count: int | None) -> Array:
+        return rigid_mixing(problem, count, self.max_components)
+
+
+def _can_move(problem: Problem) -> bool:
+    one_free = len(problem.series) == 1 and problem.series[0].law is None
+    in_memory = isinstance(problem.matrix, np.ndarray)
+    return one_free and in_memory and problem.known_spectra is None and not has_gaps(problem)

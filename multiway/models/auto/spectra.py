@@ -1,0 +1,112 @@
+"""The spectra at full resolution, each peak given to the fewest compounds that explain it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiway.numerics.arrays import Array
+from multiway.numerics.nnls import nnls_normal
+from multiway.numerics.stacks import diagonals, posterior_covariance
+
+_ROUNDS = 3
+# Above 1, a compound must explain more than its share of the noise to stay at a point.
+_THRIFT = 1.3
+
+
+@dataclass(frozen=True, eq=False)
+class Recovery:
+    """Solves ``coordinates = mixing @ spectra``, for a noise that grows with the signal by `misfit`."""
+
+    mixing: Array
+    noise: float
+    misfit: float
+    signed: bool
+    crosstalk: Array
+    """The variance of the share of each compound (column) that uncertain profiles put into another (row)."""
+
+    def solve(self, coordinates: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """Return the spectra and their standard errors, compound × point."""
+        span, mixing = np.linalg.qr(self.mixing)
+        plane = ((span.T / self.noise).astype(coordinates.dtype) @ coordinates).reshape(
+            len(mixing), -1, shape[-1]
+        )
+        active = _above_noise(plane)
+        spectra = np.zeros((mixing.shape[1], *active.shape), plane.dtype)
+        errors = np.full_like(spectra, 1 / 4)
+
+        # What is too weak to see point by point, such as tails and humps, is solved in wide bins.
+        peaks = plane[:, active]
+        plane[:, active] = 0
+        bins = (4, 4) if len(active) > 1 else (1, 16)
+        coarse = _bin(plane, bins)
+        if (faint := _above_noise(coarse)).any():
+            background = np.zeros((len(spectra), *faint.shape), plane.dtype)
+            background[:, faint] = self._solve_points(mixing, coarse[:, faint], faint)[0] / 4
+            background /= np.maximum(_bin((~active)[None].astype(plane.dtype), bins) / 4, 0.5)
+            rows, columns = np.nonzero(faint.repeat(bins[0], 0).repeat(bins[1], 1)[: len(active), : shape[-1]])
+            spectra[:, rows, columns] = background[:, rows // bins[0], columns // bins[1]]
+        if active.any():
+            spectra[:, active], errors[:, active] = self._solve_points(mixing, peaks, active)
+        spectra *= self.noise
+        errors *= self.noise
+        return spectra.reshape(len(spectra), -1), errors.reshape(len(spectra), -1)
+
+    def _solve_points(self, mixing: Array, values: Array, active: Array) -> tuple[Array, Array]:
+        """Sparse Bayesian learning, with each compound's variance shared between neighbouring points."""
+        values, neighbours = values.astype(float), _neighbours(active)
+        level = np.sqrt(1 + self.misfit**2 * (values**2).sum(axis=0))
+        gram, products = mixing.T @ mixing, mixing.T @ values / level
+
+        def smooth(array: Array) -> Array:
+            for before, after in neighbours:
+                array = (array.take(before, 1) + array + array.take(after, 1)) / 3
+            return array
+
+        def estimate(variances: Array) -> tuple[Array, Array]:
+            covariance = posterior_covariance(gram, variances)[0]
+            return np.einsum("klp,lp->kp", covariance, products), diagonals(covariance)
+
+        if self.signed:
+            spectra = np.linalg.solve(gram + 1e-9 * np.eye(len(gram)), products)
+        else:
+            spectra = nnls_normal(gram, products, np.linalg.pinv(gram) @ products > 0)
+        variances = smooth(spectra**2) + 1e-2
+        for _ in range(_ROUNDS):
+            spectra, errors = estimate(variances)
+            kept = spectra if self.signed else np.maximum(spectra, 0)
+            variances = smooth(kept**2) / np.maximum(_THRIFT * smooth(1 - errors / variances), 1e-9) + 1e-6
+        spectra, errors = estimate(variances)
+        for _ in range(0 if self.signed else 2):
+            variances[spectra < 0] = 0
+            spectra = estimate(variances)[0]
+        errors += self.crosstalk @ spectra**2 + 1 / 16
+        return (spectra if self.signed else np.maximum(spectra, 0)) * level, np.sqrt(errors) * level
+
+
+def _above_noise(plane: Array) -> Array:
+    """Mark the points where the signal, alone or with its neighbours', stands above unit noise."""
+    energy = np.einsum("kij,kij->ij", plane, plane)
+    pooled, count = energy, 1
+    for axis in [1, 1] if len(energy) == 1 else [0, 1]:
+        pooled, count = pooled + np.roll(pooled, 1, axis) + np.roll(pooled, -1, axis), 3 * count
+    freedom = len(plane) * (9 if len(energy) > 1 else 81 / 19)
+    return pooled / count > len(plane) * (1 + 5 * np.sqrt(2 / freedom) + 8 / freedom)
+
+
+def _bin(plane: Array, bins: tuple[int, int]) -> Array:
+    """Sum bins of 16 points, at unit noise."""
+    for axis, width in zip((1, 2), bins, strict=True):
+        plane = np.add.reduceat(plane, np.arange(0, plane.shape[axis], width), axis=axis)
+    return plane / 4
+
+
+def _neighbours(active: Array) -> list[tuple[Array, Array]]:
+    """Return, for each pass of smoothing, the active points before and after each; itself if there is none."""
+    places = np.flatnonzero(active)
+    own = np.arange(len(places))
+
+    def at(offset: int) -> Array:
+        found = np.minimum(np.searchsorted(places, places + offset), len(places) - 1)
+        return np.where(places[found] == places + offset, found, own)
+
+    return [(at(-step), at(step)) for step in ([1, active.shape[1]] if len(active) > 1 else [1, 1, 3])]

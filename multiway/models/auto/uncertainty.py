@@ -1,0 +1,59 @@
+"""How well the patches fix the profiles."""
+
+import numpy as np
+
+from multiway.models.auto.likelihood import Likelihood, State
+from multiway.models.auto.modes import FreeMode, LawMode
+from multiway.numerics.arrays import Array
+
+
+def parameter_covariance(likelihood: Likelihood, state: State) -> Array:
+    """Return compound × parameter × parameter.
+
+    Fisher's information allows for the noise. Where peaks in different places disagree by more than that,
+    their scatter counts instead (a sandwich estimate, with the patches of one place taken as one).
+    """
+    scores, information = likelihood.derivatives(state)
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-300))
+    outer = scale * scale[:, None]
+    inverse = np.linalg.pinv(information / outer, rcond=1e-11, hermitian=True) / outer
+    place = np.unique(likelihood.patches.places, axis=1, return_inverse=True)[1].ravel()
+    pulls = inverse @ scores @ (place[:, None] == np.arange(place.max() + 1))
+    size, count = state.parameters.shape
+    noise, scatter = (
+        np.einsum("pkqk->kpq", m.reshape(size, count, size, count)) for m in (inverse, pulls @ pulls.T)
+    )
+    return NOISE * noise + SCATTER * scatter
+
+
+import os
+
+NOISE = float(os.environ.get("NOISE", 0.7))
+SCATTER = float(os.environ.get("SCATTER", 1))
+
+
+def mode_errors(mode: FreeMode | LawMode, parameters: Array, covariance: Array) -> Array:
+    """Return the standard errors of a law's rates, or of a free profile at fixed length."""
+    slopes = mode.slopes(parameters)
+    profiles = mode.profiles(parameters)
+    if isinstance(mode, FreeMode):
+        slopes = slopes - profiles * (slopes * profiles).sum(axis=1, keepdims=True)
+        return np.sqrt(np.abs(np.einsum("pik,kpq,qik->ik", slopes, covariance, slopes)))
+    # A departure that looks like a change of rate is reported as one.
+    response = np.linalg.pinv(slopes[: mode.constants].T)[:, 0]
+    weights = np.einsum("ki,pik->kp", response, slopes)
+    return np.sqrt(np.abs(np.einsum("kp,kpq,kq->k", weights, covariance, weights)))
+
+
+def crosstalk(likelihood: Likelihood, state: State, covariance: Array) -> Array:
+    """Return the variance of the share of each compound (column) that ends in another's spectrum (row)."""
+    gram = state.mixing.T @ state.mixing
+    unmixing = np.linalg.solve(gram + 1e-4 * np.eye(state.count), state.mixing.T)
+    leaks = np.einsum("li,ipk->lkp", unmixing, likelihood.model.tangents(state.parameters))
+    return np.abs(np.einsum("lkp,kpq,lkq->lk", leaks, covariance, leaks))
+
+
+def own_peak_counts(state: State) -> Array:
+    """Return for each compound the number of clear patches in which it stands nearly alone."""
+    others = state.variances.sum(axis=0) - state.variances
+    return ((others < 0.01 * state.variances) & (state.variances > 30 * state.noise)).sum(axis=1)
