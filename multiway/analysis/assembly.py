@@ -10,7 +10,7 @@ from multiway.diagnostics.assessment import Assessment
 from multiway.models.compression import moments
 from multiway.numerics.arrays import Array
 
-_SHAPES = {
+SHAPES = {
     "inversion-recovery": ("inversion_efficiency", "efficiency of the inversion"),
     "nutation": ("nutation_damping", "damping of the nutation, per radian"),
 }
@@ -63,8 +63,8 @@ def _variables(assessment: Assessment, units: str) -> Iterator[Variable]:
         spread = np.abs(np.where(rates == 0, 1, constants) * relative)
         yield law.constant, constants, each, title, constant_units
         yield f"{law.constant}_stderr", spread, each, f"standard error of the {title}", constant_units
-        if shapes and law.kind in _SHAPES:
-            yield _SHAPES[law.kind][0], shapes[0], each, _SHAPES[law.kind][1], "1"
+        if shapes and law.kind in SHAPES:
+            yield SHAPES[law.kind][0], shapes[0], each, SHAPES[law.kind][1], "1"
     if assessment.matricized:
         yield "mixing", factors.mixing, ("spectrum", "component"), "amplitude in each spectrum", "1"
     yield "share", assessment.shares, each, "share of the signal's area", "1"

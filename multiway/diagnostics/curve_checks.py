@@ -39,10 +39,19 @@ class Verdict:
     statuses: Array
     undefined: Array
     """Where the constants mean nothing."""
+    energies: Array
+    """Each series' sum of squares."""
+    present: Array
+    """Which values are not missing."""
+
+    @property
+    def measured(self) -> Array:
+        """Sample × series: whether there is any value."""
+        return self.present.any(axis=0)
 
 
-def judge(model: Model, solution: Solution, targets: Array, noise: Array, *, bends: bool = True) -> Verdict:
-    """Assess fits to `targets`, step × sample × series. Looking for `bends` costs one more evaluation."""
+def judge(model: Model, solution: Solution, targets: Array, noise: Array) -> Verdict:
+    """Assess fits to `targets`, step × sample × series."""
     present = ~np.isnan(targets)
     unknowns = len(solution.parameters) + model.terms * present.any(axis=0).sum(axis=0)
     freedom = present.sum(axis=(0, 1)) - unknowns
@@ -67,18 +76,22 @@ def judge(model: Model, solution: Solution, targets: Array, noise: Array, *, ben
         "not resolved": (relative.max(axis=0) > 0.5) & (model.terms > 1),
         "too little attenuation": np.any([_too_slow(law, rate) for law, rate in pairs], axis=0),
         "too fast": np.any([rate.max(axis=0) > law.rate_range()[1] for law, rate in pairs], axis=0),
-        "curved decay": misfit & _curved(model, solution, targets, energy, freedom) if bends else False,
+        "curved decay": _curved(model, solution, targets, energy, freedom, misfit),
     }
     faults["no signal"] &= ~misfit
-    faults["not resolved"] |= (relative.max(axis=0) > 0.5) & ~faults["too little attenuation"] & ~faults["too fast"]
+    faults["not resolved"] |= (
+        (relative.max(axis=0) > 0.5) & ~faults["too little attenuation"] & ~faults["too fast"]
+    )
     codes = np.select(list(map(np.asarray, faults.values())), list(range(1, len(faults) + 1)), 0)
-    return Verdict(errors, amplitude_errors, np.array(["ok", *faults])[codes], np.isin(codes, (1, 2)))
+    return Verdict(
+        errors, amplitude_errors, np.array(["ok", *faults])[codes], np.isin(codes, (1, 2)), energy, present
+    )
 
 
-def bad_steps(model: Model, solution: Solution, targets: Array, noise: Array) -> list[int]:
-    """Return the spectra (flat indices of step × sample) that lie off the curves of most strong series."""
+def bad_steps(model: Model, parameters: Array, targets: Array, noise: Array) -> list[tuple[int, int]]:
+    """Return the spectra (step, sample) that lie off the curves of most strong series."""
     targets = targets.astype(float)
-    parameters, found = solution.parameters, list[int]()
+    found: list[tuple[int, int]] = []
     unknowns = len(parameters) + model.terms * targets.shape[1]
     size = np.nanmax(np.abs(targets), axis=(0, 1))
     while len(found) < 3:
@@ -90,22 +103,28 @@ def bad_steps(model: Model, solution: Solution, targets: Array, noise: Array) ->
         without, _ = refine(model, np.tile(parameters, len(suspects)), trials.reshape(*targets.shape[:2], -1))
         rest = without.squares.reshape(len(suspects), -1)
         gain = whole.squares - rest
-        least = np.maximum.reduce([(6 * noise) ** 2, (0.02 * size) ** 2, _gain_by_bending(model, whole, targets)])
+        least = np.maximum.reduce(
+            [(6 * noise) ** 2, (0.02 * size) ** 2, _gain_by_bending(model, whole.parameters, targets)]
+        )
         votes = ((gain > least) & (gain * freedom > 20 * rest) & (freedom > 1)).mean(axis=1)
         if votes.max() <= 0.5:
             break
         worst = suspects[np.argmax((votes > 0.5) * (gain / size**2).sum(axis=1))]
-        found.append(int(worst))
-        targets[np.unravel_index(worst, targets.shape[:2])] = np.nan
+        found.append(divmod(int(worst), targets.shape[1]))
+        targets[found[-1]] = np.nan
     return sorted(found)
 
 
 def _redundancy(model: Model, solution: Solution) -> Array:
     """Return by how much a smooth misfit raises the variance: residuals that run together count as fewer."""
-    residuals = solution.residuals.reshape(*(len(law.steps) for law in model.laws), *solution.residuals.shape[1:])
+    residuals = solution.residuals.reshape(
+        *(len(law.steps) for law in model.laws), *solution.residuals.shape[1:]
+    )
     likeness = np.zeros(len(solution.squares))
     for mode, law in enumerate(model.laws):
-        ordered = np.moveaxis(residuals, mode, 0)[law.steps.argsort()].reshape(len(law.steps), -1, len(likeness))
+        ordered = np.moveaxis(residuals, mode, 0)[law.steps.argsort()].reshape(
+            len(law.steps), -1, len(likeness)
+        )
         products = np.einsum("smp,smp->p", ordered[1:], ordered[:-1])
         likeness = np.maximum(likeness, products / np.maximum(solution.squares, 1e-300))
     likeness = np.minimum(likeness, 0.85)
@@ -118,12 +137,16 @@ def _too_slow(law: Curve, rates: Array) -> Array:
     return rates.min(axis=0) * np.ptp(law.steps) < least
 
 
-def _curved(model: Model, solution: Solution, targets: Array, energy: Array, freedom: Array) -> Array:
-    gain = _gain_by_bending(model, solution, targets)
+def _curved(
+    model: Model, solution: Solution, targets: Array, energy: Array, freedom: Array, misfit: Array
+) -> Array:
+    gain = np.zeros(len(misfit))
+    if misfit.any():
+        gain[misfit] = _gain_by_bending(model, solution.parameters[:, misfit], targets.compress(misfit, -1))
     return (gain * (freedom - 1) > 10 * (solution.squares - gain)) & (gain > 0.005**2 * energy)
 
 
-def _gain_by_bending(model: Model, solution: Solution, targets: Array) -> Array:
+def _gain_by_bending(model: Model, parameters: Array, targets: Array) -> Array:
     """Return how much of the residual a spread of rates would explain."""
-    bent = evaluate(model, solution.parameters, targets.astype(float), bend=True)
+    bent = evaluate(model, parameters, targets.astype(float), bend=True)
     return np.einsum("qp,qrp,rp->p", bent.gradient, invert(bent.hessian), bent.gradient)

@@ -1,0 +1,108 @@
+"""Putting the labels back on fitted curves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from multiway.analysis.assembly import SHAPES
+from multiway.analysis.posing import Posed
+from multiway.analysis.regions import Regions
+from multiway.diagnostics.curve_checks import Verdict
+from multiway.numerics.arrays import Array
+from multiway.numerics.curves import Model, Solution, product
+
+# A name, values, their dimensions but the last (the regions), a long name and units.
+Variable = tuple[str, Array, tuple[str, ...], str, str]
+
+
+def label_fit(
+    posed: Posed, model: Model, solution: Solution, verdict: Verdict, regions: Regions | None
+) -> xr.Dataset:
+    """Return the variables of a fit, along `region` or, without regions, along the spectral axes."""
+    layout = posed.layout
+    groups = {dim: (dim,) for dim in layout.sizes}
+    groups["sample"] = tuple(series.name for series in posed.problem.series if series.law is None)
+    last = layout.modes[1] if regions is None else "region"
+    variables = list(_constants(posed, model, solution, verdict))
+    variables += [] if regions is None else _curves(posed, model, solution, verdict)
+    result = xr.Dataset(
+        {
+            name: layout.label(values, *(groups.get(dim, dim) for dim in dims), last).assign_attrs(
+                {"long_name": long_name} | ({"units": units} if units else {})
+            )
+            for name, values, dims, long_name, units in variables
+        }
+    )
+    if model.terms == 1:
+        result = result.squeeze("exponential")
+    else:
+        result = result.assign_coords(exponential=_numbers("exponential", model.terms))
+    if regions is None:
+        return result.isel(posed.restore)
+    coords = {"region": _numbers("region", len(regions.limits))}
+    for index, dim in enumerate(layout.modes[1]):
+        for name, values, title in (
+            ("region_low", regions.limits[:, index, 0], "lower end of the region"),
+            ("region_high", regions.limits[:, index, 1], "upper end of the region"),
+            ("position", regions.positions[:, index], "tallest point of the region"),
+        ):
+            attributes = {"long_name": f"{title} along {dim}", "units": "ppm"}
+            coords[name if dim == "f2" else f"{name}_{dim}"] = xr.Variable("region", values, attributes)
+    return result.assign_coords(coords).transpose(..., "region", "exponential", missing_dims="ignore")
+
+
+def _numbers(dim: str, count: int) -> xr.Variable:
+    return xr.Variable(dim, np.arange(1, count + 1, dtype=np.int32), {"long_name": dim})
+
+
+def _constants(posed: Posed, model: Model, solution: Solution, verdict: Verdict) -> Iterator[Variable]:
+    laws = [series.law for series in posed.problem.series if series.law]
+    found = model.split(np.where(verdict.undefined, np.nan, solution.parameters))
+    order = laws[-1].to_constant(found[-1][0]).argsort(axis=0)
+    each = ("exponential",)
+    for law, (rates, shape), (errors, _) in zip(
+        laws, found, model.split(verdict.parameter_errors), strict=True
+    ):
+        rates, errors = np.take_along_axis(rates, order, 0), np.take_along_axis(errors, order, 0)
+        constants, title, units = law.to_constant(rates), law.attributes["long_name"], law.attributes["units"]
+        yield law.constant, constants, each, title, units
+        yield (
+            f"{law.constant}_stderr",
+            constants * errors / rates,
+            each,
+            f"standard error of the {title}",
+            units,
+        )
+        if shape is not None:
+            yield SHAPES[law.kind][0], shape, (), SHAPES[law.kind][1], "1"
+    units = str(posed.layout.attrs.get("units", "1"))
+    for name, values, title in (
+        ("amplitude", solution.amplitudes, "signal summed over the region, unattenuated and fully relaxed"),
+        ("amplitude_stderr", verdict.amplitude_errors, "standard error of the amplitude"),
+    ):
+        # A curve through noise can extrapolate to any height.
+        values = np.where(verdict.undefined, 0 if name == "amplitude" else np.nan, values)
+        values = np.where(verdict.measured, np.take_along_axis(values, order[:, None], 0), np.nan)
+        yield name, values, (*each, "sample"), title, units
+    yield "status", verdict.statuses, (), "ok, or a doubt about the fit", ""
+
+
+def _curves(posed: Posed, model: Model, solution: Solution, verdict: Verdict) -> Iterator[Variable]:
+    """Yield the fitted curve along each law's dimension, and the data gathered onto it."""
+    profiles = model.profiles(solution.parameters)
+    sizes = solution.amplitudes.sum(axis=1)
+    total = np.where(verdict.undefined | (sizes.sum(axis=0) == 0), np.nan, sizes.sum(axis=0))
+    shares, count = sizes / total, len(total)
+    residuals = np.where(verdict.present, solution.residuals, np.nan)
+    residuals = residuals.reshape(*map(len, profiles), *residuals.shape[1:])
+    names = [series.name for series in posed.problem.series if series.law]
+    for mode, name in enumerate(names):
+        others = product([np.ones((1, *sizes.shape)), *profiles[:mode], *profiles[mode + 1 :]])
+        weights = np.einsum("skp,kmp->smp", others, solution.amplitudes).reshape(1, -1, count)
+        unfolded = np.moveaxis(residuals, mode, 0).reshape(len(profiles[mode]), -1, count)
+        norms = (weights**2 * ~np.isnan(unfolded)).sum(axis=1)
+        offsets = np.nansum(unfolded * weights, axis=1) / np.where(norms > 0, norms, np.nan)
+        curve = (profiles[mode] * shares).sum(axis=1)
+        yield f"{name}_profile", curve, (name,), f"fitted profile along {name}", "1"
+        yield f"{name}_observed", curve + offsets, (name,), f"amplitude in the data at each step of {name}", "1"

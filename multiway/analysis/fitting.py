@@ -1,0 +1,144 @@
+"""`fit`: the law of a series, fitted to each peak, region or point."""
+
+import math
+from collections.abc import Iterator, Sequence
+from numbers import Integral
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from multiway.analysis.fitted_curves import label_fit
+from multiway.analysis.posing import pose
+from multiway.analysis.provenance import stamp, with_warnings
+from multiway.analysis.regions import measure_regions
+from multiway.diagnostics.curve_checks import ADVICE, Verdict, bad_steps, judge
+from multiway.errors import DataError
+from multiway.models.protocol import Problem
+from multiway.numerics.arrays import Array
+from multiway.numerics.curve_search import fit_curves
+from multiway.numerics.curves import MAX_ITER, Model, Solution
+
+
+def fit(
+    cube: xr.DataArray,
+    regions: Sequence[Any] | Literal["points"] | None = None,
+    *,
+    n_exponentials: int = 1,
+) -> xr.Dataset:
+    """Fit D, T1, T2 or a nutation frequency to each peak or region, without unmixing.
+
+    The sum over each region is fitted by least squares with the cube's law. An inversion recovery gets
+    its efficiency fitted too, and a nutation its damping. With two laws (T1-DOSY) the curve is their
+    product. Along a free dimension, such as ``mixture``, each sample has its own amplitude and all share
+    the constants.
+
+    Parameters
+    ----------
+    cube
+        Spectra with a ``gradient``, ``tau`` or ``pulse`` dimension. NaN means missing.
+    regions
+        A list of ``(low, high)`` in ppm; for 2D spectra, of ``((f1 low, f1 high), (f2 low, f2 high))``.
+        By default, every peak, with ppm falling. ``"points"`` fits each point of the spectrum.
+    n_exponentials
+        How many curves to sum in each region. They are listed by rising constant.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``region``, in the order given (along the spectral axes for ``"points"``): the constants and
+        ``amplitude``, their ``_stderr``, and a ``status`` that is ``ok`` or names a doubt. The errors come
+        from the noise or the residual, whichever is larger, and grow if the residual is systematic.
+
+    Warns
+    -----
+    MultiwayWarning
+        For each kind of doubt, and for spectra that lie off the curves.
+
+    Examples
+    --------
+    >>> ppm, tau = np.linspace(5, 0, 500), np.linspace(0, 1, 12)
+    >>> signal = np.outer(np.exp(-tau / 0.25), np.exp(-(((ppm - 2) / 0.05) ** 2)))
+    >>> cube = xr.DataArray(signal, {"tau": tau, "f2": ppm}, attrs={"experiment": "cpmg"})
+    >>> fit(cube, [(1.8, 2.2)])["t2"].values.round(3)
+    array([0.25])
+    """
+    posed = pose(cube)
+    problem = posed.problem
+    model = _model(problem, n_exponentials)
+    everywhere = isinstance(regions, str) and regions == "points"
+    measured = None if everywhere else measure_regions(problem, regions)
+    sums = problem.matrix if measured is None else measured.sums
+    noise = np.full(sums.shape[1], problem.noise) if measured is None else measured.noise
+    steps = math.prod(len(law.steps) for law in model.laws)
+    targets = sums.reshape(-1, steps, sums.shape[1]).swapaxes(0, 1)
+
+    solution, iterations = fit_curves(model, targets)
+    verdict = judge(model, solution, targets, noise)
+    result = label_fit(posed, model, solution, verdict, measured)
+    chosen = (
+        "points" if measured is None else "peaks" if regions is None else measured.limits.squeeze().tolist()
+    )
+    result = stamp(
+        result,
+        posed,
+        "fit",
+        {"regions": chosen, "n_exponentials": model.terms},
+        explained_variance=1 - solution.squares.sum() / max(verdict.energies.sum(), 1e-300),
+        converged=int((iterations[~verdict.undefined] < MAX_ITER).all()),
+        n_iter=int(iterations.max()),
+    )
+    places = None if measured is None else measured.positions
+    doubts = [*_bad_rows(problem, model, solution, verdict, targets, noise), *_doubts(verdict, places)]
+    if not result.attrs["converged"]:
+        doubts.append("Some fits did not converge. Fit fewer exponentials.")
+    return with_warnings(result, doubts)
+
+
+def _model(problem: Problem, terms: int) -> Model:
+    laws = [series.law for series in problem.series if series.law]
+    if not laws:
+        raise DataError(
+            "There is no gradient, tau or pulse dimension, so no law to fit. "
+            "Give the series axis when reading, or use unmix."
+        )
+    if not isinstance(terms, Integral) or terms < 1:
+        raise DataError(f"The number of exponentials cannot be {terms!r}. Give 1 or more.")
+    for law in laws:
+        steps, needed = len(np.unique(law.steps)), 2 * terms + (law.ideal_shape is not None)
+        if steps < needed:
+            raise DataError(
+                f"{steps} different steps cannot determine the {needed} unknowns of this fit. "
+                "Fit fewer exponentials, or record more steps."
+            )
+    return Model(laws, int(terms))
+
+
+def _doubts(verdict: Verdict, positions: Array | None) -> Iterator[str]:
+    """Word each status once. Of single points, most hold no signal and many little: only a rule counts."""
+    for status, advice in ADVICE.items():
+        which = np.flatnonzero(verdict.statuses == status)
+        if positions is None:
+            weights = verdict.energies * ~verdict.undefined
+            if weights[which].sum() > 0.05 * weights.sum() or len(which) == len(weights):
+                yield advice.format(where=f"at {len(which)} points")
+        elif which.size:
+            listed = ", ".join("/".join(f"{ppm:.3f}" for ppm in place) for place in positions[which[:5]])
+            more = f" and in {len(which) - 5} more regions" if len(which) > 5 else ""
+            yield advice.format(where=f"at {listed} ppm{more}")
+
+
+def _bad_rows(
+    problem: Problem, model: Model, solution: Solution, verdict: Verdict, targets: Array, noise: Array
+) -> Iterator[str]:
+    strongest = np.argsort(-verdict.energies * ~verdict.undefined)[: min(7, (~verdict.undefined).sum())]
+    if not strongest.size:
+        return
+    for step, sample in bad_steps(
+        model, solution.parameters[:, strongest], targets[..., strongest], noise[strongest]
+    ):
+        indices = np.unravel_index(sample * len(targets) + step, problem.series_shape)
+        row = ", ".join(
+            f"{one.name} row {index + 1}" for one, index in zip(problem.series, indices, strict=True)
+        )
+        yield f"The spectrum at {row} lies off the curves of most peaks. Look at it, and leave it out with --drop."

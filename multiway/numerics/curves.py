@@ -1,0 +1,179 @@
+"""Least-squares fits of a sum of curves to many series at once.
+
+Amplitudes are projected out (Golub and Pereyra, SIAM J. Numer. Anal. 1973, 10, 413), and Levenberg-Marquardt
+steps are taken for all series together. The series run along the last axis of every array.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from multiway.numerics.arrays import Array
+from multiway.numerics.stacks import invert_many
+
+
+class Curve(Protocol):
+    """What the fit needs of a `multiway.physics.laws.Law`."""
+
+    @property
+    def kind(self) -> str: ...
+    @property
+    def steps(self) -> Array: ...
+    def rate_range(self) -> tuple[float, float]: ...
+    def curves(self, rates: Array, shapes: Array | float | None = None) -> Array: ...
+    def slopes(self, rates: Array, shapes: Array | float | None = None) -> tuple[Array, Array]: ...
+
+
+MAX_ITER = 200
+
+# The least and greatest value of the second parameter, for the laws that have one.
+SHAPE_LIMITS = {"inversion-recovery": (-0.5, 1.5), "nutation": (0.0, 0.5)}
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A sum of `terms` products of curves, one from each law.
+
+    The parameters are, law by law, a rate for each term and then any shape, which the terms share.
+    """
+
+    laws: Sequence[Curve]
+    terms: int = 1
+
+    def split(self, parameters: Array) -> list[tuple[Array, Array | None]]:
+        """Return each law's rates and its shape."""
+        parts, start = [], 0
+        for law in self.laws:
+            shaped = law.kind in SHAPE_LIMITS
+            parts.append(
+                (parameters[start : start + self.terms], parameters[start + self.terms] if shaped else None)
+            )
+            start += self.terms + shaped
+        return parts
+
+    def limits(self) -> Array:
+        """Return the least and the greatest parameters, as two columns."""
+        limits = []
+        for law in self.laws:
+            slowest, fastest = law.rate_range()
+            limits += [(1e-3 * slowest, fastest if law.kind == "nutation" else 5 * fastest)] * self.terms
+            limits += [SHAPE_LIMITS[law.kind]] if law.kind in SHAPE_LIMITS else []
+        return np.array(limits).T[:, :, None]
+
+    def profiles(self, parameters: Array) -> list[Array]:
+        """Return each law's curves, step × term × series."""
+        return [law.curves(*part) for law, part in zip(self.laws, self.split(parameters), strict=True)]
+
+
+class Solution(NamedTuple):
+    """The fit at given parameters, and its linearisation there."""
+
+    parameters: Array
+    amplitudes: Array
+    """Term × sample × series."""
+    residuals: Array
+    """Step × sample × series; zero where a value is missing."""
+    squares: Array
+    hessian: Array
+    gradient: Array
+    variances: Array
+    """Of the amplitudes, for noise of variance one and exactly known parameters."""
+    sensitivities: Array
+    """How the amplitudes follow each parameter."""
+
+
+def product(profiles: Sequence[Array]) -> Array:
+    """Multiply the laws' curves into one row for each combination of steps."""
+    return reduce(lambda a, b: (a[:, None] * b[None]).reshape(-1, *a.shape[1:]), profiles)
+
+
+def evaluate(model: Model, parameters: Array, targets: Array, *, bend: bool = False) -> Solution:
+    """Solve for the amplitudes of `targets`, step × sample × series, in which NaN is missing.
+
+    With `bend`, the Hessian and gradient get a further row for each law: a spread of its rate.
+    """
+    missing = np.isnan(targets)
+    present = ~missing if missing.any() else None
+    profiles = model.profiles(parameters)
+    basis = product(profiles)[:, :, None]
+    if present is not None:
+        basis, targets = basis * present[:, None], np.where(present, targets, 0)
+    gram = np.einsum("skmp,slmp->klmp", basis, basis)
+    inverse = invert(gram.reshape(*gram.shape[:2], -1)).reshape(gram.shape)
+
+    def regress(values: Array) -> tuple[Array, Array]:
+        weights = np.einsum("klmp,lmp->kmp", inverse, np.einsum("skmp,smp->kmp", basis, values))
+        return weights, values - np.einsum("skmp,kmp->smp", basis, weights)
+
+    amplitudes, residuals = regress(targets)
+    columns = _jacobian(model, parameters, profiles, amplitudes, bend)
+    followed, columns = zip(*(regress(c if present is None else c * present) for c in columns), strict=True)
+    return Solution(
+        parameters,
+        amplitudes,
+        residuals,
+        _dot(residuals, residuals),
+        np.array([[_dot(one, other) for other in columns] for one in columns]),
+        np.array([_dot(column, residuals) for column in columns]),
+        np.broadcast_to(np.einsum("kkmp->kmp", inverse), amplitudes.shape).copy(),
+        np.array(followed),
+    )
+
+
+def refine(model: Model, start: Array, targets: Array) -> tuple[Solution, Array]:
+    """Descend from `start`; return the solution, and the number of steps that each series took."""
+    low, high = model.limits()
+    best = evaluate(model, np.clip(start, low, high), targets)
+    count = targets.shape[-1]
+    active, damping, steps = np.arange(count), np.full(count, 1e-6), np.zeros(count, int)
+    floor = 1e-20 * (best.amplitudes**2).sum(axis=(0, 1))
+    identity = np.eye(len(start))[:, :, None]
+    for _ in range(MAX_ITER):
+        now, gradient = best.parameters[:, active], best.gradient[:, active]
+        free = ~(((now <= low) & (gradient < 0)) | ((now >= high) & (gradient > 0)))
+        hessian = best.hessian[..., active] * (free * free[:, None] + identity * (damping[active] + ~free))
+        step = np.einsum("pqs,qs->ps", invert(hessian), gradient * free)
+        # Stop once the step is a hundredth of the standard error.
+        useful = (step * gradient).sum(axis=0) > 1e-4 * best.squares[active] / len(targets) + floor[active]
+        active = active[useful]
+        if not active.size:
+            break
+        trial = evaluate(model, np.clip((now + step)[:, useful], low, high), targets.take(active, -1))
+        better = trial.squares < best.squares[active]
+        for kept, new in zip(best, trial, strict=True):
+            kept[..., active[better]] = new[..., better]
+        damping[active] = np.where(better, damping[active] / 5, np.maximum(damping[active] * 8, 1e-3))
+        steps[active] += 1
+    return best, steps
+
+
+def invert(matrices: Array) -> Array:
+    """Invert positive semi-definite matrices of any scale; what is undetermined comes out very large."""
+    scale = np.sqrt(np.maximum(np.einsum("kks->ks", matrices), 1e-200))
+    outer = scale * scale[:, None]
+    unit = np.where(np.eye(len(matrices), dtype=bool)[:, :, None], 1 + 1e-14, matrices / outer)
+    return invert_many(unit)[0] / outer
+
+
+def _dot(one: Array, other: Array) -> Array:
+    return np.einsum("smp,smp->p", one, other)
+
+
+def _jacobian(
+    model: Model, parameters: Array, profiles: list[Array], amplitudes: Array, bend: bool
+) -> list[Array]:
+    columns, bends = [], []
+    for mode, (law, (rates, shape)) in enumerate(zip(model.laws, model.split(parameters), strict=True)):
+        before, after = profiles[:mode], profiles[mode + 1 :]
+        by_rate, by_shape = law.slopes(rates, shape)
+        slopes = product([*before, by_rate, *after])
+        columns += [slopes[:, term, None] * amplitudes[term] for term in range(model.terms)]
+        if shape is not None:
+            columns.append(np.einsum("skp,kmp->smp", product([*before, by_shape, *after]), amplitudes))
+        if bend:
+            curvature = product([*before, by_rate * rates**2 * law.steps[:, None, None], *after])
+            bends.append(np.einsum("skp,kmp->smp", curvature, amplitudes))
+    return columns + bends
