@@ -17,7 +17,7 @@ _COMMENT = re.compile(r"^\s*;.*|#.*|;\s*[^\W\d].*", re.MULTILINE)
 
 def read_list(path: Path, dimension: Dimension, *, bare: float = 1.0, encoding: str | None = None) -> Array:
     """Return the values in a file in SI units. `bare` scales those for which the file states no unit."""
-    return _parse(read_parameter_text(path, encoding), dimension, str(path), bare)[0]
+    return parse_list(read_parameter_text(path, encoding), dimension, str(path), bare)[0]
 
 
 def user_list(given: Values, dimension: Dimension, flag: str, encoding: str | None) -> tuple[Array, list[str]]:
@@ -35,15 +35,18 @@ def user_list(given: Values, dimension: Dimension, flag: str, encoding: str | No
         text, origin = f"{unit}\n{read_parameter_text(Path(name), encoding)}", name
     elif not re.match(r"\s*[-+.\d]", text):
         raise DataError(f"{flag} {text} is neither a file nor a list of numbers. Check the name.")
-    values, has_unit = _parse(text, dimension, origin, 1.0)
+    values, has_unit = parse_list(text, dimension, origin, 1.0)
     assumed = (
         f"The values of {flag} have no unit and were taken as {si_unit(dimension)}. Add one to change that."
     )
     return values, [] if has_unit else [assumed]
 
 
-def _parse(text: str, dimension: Dimension, origin: str, bare: float) -> tuple[Array, bool]:
-    """Each value may carry a unit; one in a heading, or standing alone at the end, is that of the rest."""
+def parse_list(text: str, dimension: Dimension, origin: str, bare: float) -> tuple[Array, bool]:
+    """Return a list in SI units, and whether it states a unit.
+
+    Each value may carry one. A unit in a heading, or at the end of a single line, is that of every value.
+    """
     lines = [line.strip(' \t,;"') for line in _COMMENT.sub("", text).splitlines()]
     lines = [line for line in lines if line]
     common = None
@@ -54,9 +57,7 @@ def _parse(text: str, dimension: Dimension, origin: str, bare: float) -> tuple[A
         # With one value a line, a comma is a decimal mark; in a single line it parts the values.
         lines = re.split(r"\s*;\s*" if ";" in lines[0] else r"\s*,\s*|\s+(?=[-+.\d])", lines[0])
         units = [re.sub(r"^[-+.,\d]+(?:[eE][-+]?\d+)?", "", one) for one in lines]
-        if not any(units[:-1]) and units[-1].startswith(" "):
-            common = unit_factor(units[-1], dimension)
-        elif any(units) and not all(units) and not any(units[:-1]):
+        if not any(units[:-1]):
             common = unit_factor(units[-1], dimension)
     values = np.array([quantity(line, dimension, origin, bare=common or bare) for line in lines])
     return _checked(values, origin), common is not None or any(line[-1].isalpha() for line in lines)

@@ -37,6 +37,8 @@ class ReadOptions:
     decimal: str | None = None
     orientation: str | None = None
 
+    lazy: bool | None = None
+
     def __post_init__(self) -> None:
         for name in ("delta", "big_delta", "loop_time"):
             if (given := getattr(self, name)) is not None:

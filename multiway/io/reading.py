@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -11,18 +12,22 @@ from typing import Any
 
 import xarray as xr
 
-from multiway.cube.notes import notes
+from multiway.cube.notes import notes, with_notes
+from multiway.cube.schema import series_dims
 from multiway.errors import DataError, MultiwayWarning
+from multiway.io import archive
+from multiway.io.collection import combine
+from multiway.io.folders import entries
 from multiway.io.options import ReadOptions
-from multiway.io.series import complete_series
+from multiway.io.series import complete_series, without_empty_rows
 
 Source = str | os.PathLike[str]
 
-# Each module has `recognises(path)` and `read(path, options)`. They are asked in this order.
+# Modules of this package, asked in this order. Each has `recognises(path)` and `read(path, options)`.
 _FORMATS = (
     "netcdf",
-    "bruker",
     "varian",
+    "bruker",
     "spinsolve",
     "jeol",
     "jcamp",
@@ -33,39 +38,115 @@ _FORMATS = (
     "sparky",
     "tables",
 )
+_DEEPEST = 6
+_LONG_NAMES = {"f2": "chemical shift", "f1": "chemical shift, indirect dimension"}
 
 
 def read(source: Source | Sequence[Source], **options: Any) -> xr.DataArray:
-    """Read spectra as a cube."""
-    settings = ReadOptions(**options)
-    if isinstance(source, str | os.PathLike):
-        cube = _read_one(source, settings)
-    elif len(source) == 1:
-        cube = _read_one(source[0], settings)
-    else:
-        from multiway.cube.stacking import stack
+    """Read spectra as a cube, with the series axis and its physics attached.
 
-        cube = stack([_read_one(one, settings) for one in source])
-    cube = complete_series(cube, settings)
+    The format is detected. Whatever had to be assumed is raised as a `MultiwayWarning`, and kept in the
+    attribute ``assumptions``. Durations are seconds, or text with a unit such as ``"8ms"``.
+
+    Parameters
+    ----------
+    source
+        A file, an experiment's folder, a zip, or ``"example:NAME"``. Several of them, or a folder that holds
+        several, are stacked along ``mixture``; see `multiway.stack`.
+    **options
+        raw : bool
+            Start from the FIDs even where processed spectra exist.
+        pdata : int
+            The number of the processed data of a Bruker experiment.
+        delta, big_delta : float or str
+            The whole encoding time δ and the diffusion time Δ, in place of the file's.
+        sequence : str
+            ``monopolar``, ``bipolar``, ``oneshot``, ``double-ste`` or ``bipolar-double-ste``.
+        experiment : str
+            ``inversion-recovery``, ``saturation-recovery`` or ``cpmg``.
+        loop_time : float or str
+            The length of one loop, where a Bruker vclist counts them.
+        b, gradients, delays, pulses : sequence, str or path
+            The steps of the series, in place of the file's: numbers in SI units, text such as
+            ``"2, 10, 20 G/cm"``, or a file with one value on each line.
+        variable, axes : str
+            The names of the data and of its dimensions, in a MATLAB or NumPy file of loose arrays.
+        encoding, decimal, orientation : str
+            For text that is ambiguous: its encoding, its decimal mark, and whether its spectra are ``rows``
+            or ``columns``.
+        lazy : bool
+            Whether to leave NetCDF or Zarr data on disk, in chunks. By default, large files are left there.
+
+    Examples
+    --------
+    >>> read("example:dosy").dims
+    ('gradient', 'f2')
+    """
+    settings = ReadOptions(**options)
+    sources = [source] if isinstance(source, str | os.PathLike) else list(source)
+    if not sources:
+        raise DataError("There is nothing to read: the list of inputs is empty. Check the paths.")
+    cubes = [_read_source(one, settings) for one in sources]
+    cube = cubes[0] if len(cubes) == 1 else combine(cubes, settings)
+    if not series_dims(cube):
+        cube = complete_series(cube, settings)  # which refuses a list of steps for a lone spectrum
     for assumption in notes(cube, "assumptions"):
         warnings.warn(assumption, MultiwayWarning, stacklevel=2)
-    return cube
+    return _described(cube)
 
 
 def load(path: Source) -> xr.DataArray | xr.Dataset:
-    """Load a result or a cube that `multiway.save` wrote, as it was."""
+    """Load a result or a cube that `multiway.save` wrote as NetCDF or Zarr, as it was.
+
+    Examples
+    --------
+    >>> import multiway as mw, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mw.save(mw.read("example:dosy"), pathlib.Path(folder, "cube.nc"))
+    ...     mw.load(pathlib.Path(folder, "cube.nc")).dims
+    ('gradient', 'f2')
+    """
     with _blaming(Path(path)):
         return import_module("multiway.io.netcdf").load(Path(path))
 
 
-def _read_one(source: Source, options: ReadOptions) -> xr.DataArray:
+def _read_source(source: Source, options: ReadOptions) -> xr.DataArray:
     if isinstance(source, str) and source.startswith("example:"):
-        return import_module("multiway.simulate").example(source.removeprefix("example:")).cube
-    path = Path(source)
+        cube = import_module("multiway.simulate").example(source.removeprefix("example:")).cube
+        return complete_series(cube.assign_attrs(source=source), options)
+    path = Path(source).expanduser()
     with _blaming(path):
-        if (module := _format_of(path)) is None:
-            raise DataError(f"The format of {path} is not known. See the list of formats in the manual.")
-        return module.read(path, options).rename("intensity").assign_attrs(source=str(path))
+        if not archive.recognises(path) or _format_of(path):
+            return _read_path(path, options)
+        with archive.unpacked(path) as folder:
+            cube = _read_path(folder, options).load()
+        remarks = {name: cube.attrs[name] for name in ("source", "assumptions") if name in cube.attrs}
+        return cube.assign_attrs({name: text.replace(str(folder), str(path)) for name, text in remarks.items()})
+
+
+def _read_path(path: Path, options: ReadOptions) -> xr.DataArray:
+    if module := _format_of(path):
+        return _read_as(module, path, options)
+    if not path.is_dir():
+        raise DataError(f"The format of {path} is not known. Export it as JCAMP-DX, or as a table of numbers.")
+    module, members, others = _members(path)
+    cubes = [_read_as(module, member, options) for member in members]
+    cube = cubes[0] if len(cubes) == 1 else combine(cubes, options)
+    names = ", ".join(other.name for other in others)
+    skipped = [f"In {path}, files of another format were left out: {names}. To include them, list the inputs."]
+    return with_notes(cube, "assumptions", *skipped) if others else cube
+
+
+def _read_as(module: ModuleType, path: Path, options: ReadOptions) -> xr.DataArray:
+    with _blaming(path):
+        cube = module.read(path, options).assign_attrs(source=str(path))
+        if series_dims(cube):
+            cube = complete_series(cube, options)
+        if "acquisition" in cube.attrs:
+            from multiway.io.transform import transform
+
+            return transform(without_empty_rows(cube))
+        return cube
 
 
 def _format_of(path: Path) -> ModuleType | None:
@@ -74,9 +155,39 @@ def _format_of(path: Path) -> ModuleType | None:
             module = import_module(f"multiway.io.{name}")
         except ModuleNotFoundError:
             continue
-        if module.recognises(path):
+        if hasattr(module, "recognises") and module.recognises(path):
             return module
     return None
+
+
+def _members(folder: Path) -> tuple[ModuleType, list[Path], list[Path]]:
+    """Return the format of the experiments nearest the top of a folder, their paths, and the other data there.
+
+    Tables come last in the order of formats, so that a list of samples beside the spectra does no harm.
+    """
+    level = entries(folder)
+    for _ in range(_DEEPEST):
+        found: dict[ModuleType, list[Path]] = defaultdict(list)
+        for path in level:
+            if module := _format_of(path):
+                found[module].append(path)
+        deeper = [entry for path in level for entry in entries(path)]
+        tables = {module for module in found if module.__name__.endswith(".tables")}
+        if found.keys() - tables or (found and (sum(map(len, found.values())) > 1 or not deeper)):
+            module = max(found, key=lambda one: (one not in tables, len(found[one])))
+            return module, found.pop(module), [path for paths in found.values() for path in paths]
+        level = deeper
+    raise DataError(f"{folder} holds no spectra in a known format. Give an experiment's folder, or a file.")
+
+
+def _described(cube: xr.DataArray) -> xr.DataArray:
+    cube = cube.rename("intensity").copy(deep=False)
+    stated = {name: value for name, value in cube.attrs.items() if not isinstance(value, str) or value}
+    cube.attrs = {"long_name": "intensity", "units": "1"} | stated
+    for dim in _LONG_NAMES.keys() & cube.coords.keys():
+        if cube[dim].attrs.get("units") == "ppm":
+            cube[dim].attrs.setdefault("long_name", _LONG_NAMES[dim])
+    return cube
 
 
 @contextmanager
@@ -88,6 +199,8 @@ def _blaming(path: Path) -> Iterator[None]:
         yield
     except DataError:
         raise
+    except PermissionError as error:
+        raise DataError(f"You may not read {error.filename or path}. Change its permissions.") from error
     except Exception as error:
         reason = " ".join(str(error).split())[:120] or type(error).__name__
         raise DataError(

@@ -6,6 +6,8 @@ A reader names each series dimension as well as it can, and may leave the rest t
   may hold a `Timing`, and ``gamma`` the magnetogyric ratio if that of the observed nucleus does not apply.
 - ``tau`` in seconds, with the attribute ``experiment`` where it is known; ``pulse`` in seconds.
 - ``mixture``, or any other name, for rows of unknown meaning. A user's list turns them into one of the above.
+
+`multiway.io.steps.labelled` builds such a cube.
 """
 
 from dataclasses import replace
@@ -49,12 +51,27 @@ def complete_series(cube: xr.DataArray, options: ReadOptions) -> xr.DataArray:
             cube = _with_b_values(cube, timing, gamma, options)
     elif options.gives_timing:
         cube = with_notes(cube, "assumptions", "The timing given was not used: no gradient strengths need it.")
-    if options.experiment is not None:
-        if "tau" not in cube.coords:
-            raise DataError("--experiment was given, but the data hold no delays. List them with --delays.")
-        cube["tau"].attrs["experiment"] = options.experiment
+    if "tau" in cube.coords:
+        if experiment := options.experiment or cube.attrs.pop("experiment", None):
+            cube["tau"].attrs["experiment"] = experiment
+    elif options.experiment is not None:
+        raise DataError("--experiment was given, but the data hold no delays. List them with --delays.")
+    if "nonuniformity" in cube.attrs and "b" in cube.coords:
+        cube["b"].attrs["nonuniformity"] = cube.attrs.pop("nonuniformity")
     for name in _ATTRIBUTES.keys() & cube.coords.keys():
         cube[name].attrs = _ATTRIBUTES[name] | cube[name].attrs
+    return cube
+
+
+def without_empty_rows(cube: xr.DataArray) -> xr.DataArray:
+    """Drop the steps at the end of a series that a stopped run never reached, and left as zeros."""
+    for dim in series_dims(cube):
+        filled = np.flatnonzero(cube.any([other for other in cube.dims if other != dim]))
+        if len(filled) and (count := filled[-1] + 1) < cube.sizes[dim]:
+            remark = (
+                f"The last {cube.sizes[dim] - count} rows are empty, as in a stopped run, and were left out."
+            )
+            cube = with_notes(cube.isel({dim: slice(count)}), "assumptions", remark)
     return cube
 
 

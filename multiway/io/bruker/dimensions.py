@@ -1,0 +1,129 @@
+"""What each indirect dimension of an experiment holds: chemical shifts, or the steps of a series."""
+
+import math
+import re
+from dataclasses import replace
+
+from multiway.errors import DataError
+from multiway.io.bruker.binary import fid_bytes
+from multiway.io.bruker.diffusion import gradient_steps
+from multiway.io.bruker.experiment import Experiment
+from multiway.io.bruker.parameters import read_parameters
+from multiway.io.bruker.relaxation import delay_steps, pulse_steps
+from multiway.io.folders import find
+from multiway.io.steps import Steps
+
+SHIFTS = Steps("f1")
+_QF = 1
+_STEPPING = {
+    "gradient": r"\b(igrad|setgrad|calgrad)\b(?!\s*EA\b)",
+    "tau": r"\biv[dc]\b|\.inc\b",
+    "pulse": r"\bivp\b|\bipu\d",
+    "f1": r"\bid\d+\b|\bcaldel\b",
+}
+
+
+def recorded_sizes(experiment: Experiment) -> list[int]:
+    """Return the number of rows in each indirect dimension, in the order of acqu2s, acqu3s."""
+    if len(experiment.acquired) > 1:
+        return [round(one.positive("TD")) for one in experiment.acquired[1:]]
+    return [one.integer("TDeff", 0) or one.integer("SI") for one in experiment.processed[1:]]
+
+
+def loop_order(experiment: Experiment, count: int) -> list[int]:
+    """Return the indirect dimensions from the outer loop to the inner one, as ser holds them."""
+    return [0, 1] if count == 2 and experiment.acqus.integer("AQSEQ", 0) == 1 else list(range(count))[::-1]
+
+
+def describe_dimensions(experiment: Experiment, sizes: list[int]) -> list[list[Steps]]:
+    """Return the steps of each indirect dimension; two of them, the outer first, where lists are nested."""
+    if len(sizes) > 2:
+        raise DataError(f"{experiment.folder} has four dimensions, and three can be read. Extract a 3D part.")
+    if not sizes:
+        return []
+    series = [gradient_steps(experiment), delay_steps(experiment), pulse_steps(experiment, sizes[-1])]
+    found = [steps for steps in series if steps is not None]
+    shifts = [k for k in range(len(sizes)) if _holds_shifts(experiment, k, bool(found))]
+    if len(found) >= len(sizes) and not re.search(_STEPPING["f1"], experiment.program.stepping):
+        shifts = []  # a series that was set up from the parameters of a true 2D experiment
+    if len(shifts) > 1:
+        raise DataError(
+            f"{experiment.folder} has three spectral dimensions, and two can be read. Extract planes."
+        )
+    free = [k for k in loop_order(experiment, len(sizes)) if k not in shifts]
+    found = _outer_first(experiment, found)
+    described = {k: [SHIFTS] for k in shifts}
+    if len(free) == 1 and len(found) == 2 and sizes[free[0]] == math.prod(len(steps) for steps in found):
+        described[free[0]] = found
+    else:
+        for k, steps in _assigned(experiment, found, free, sizes).items():
+            described[k] = [_fitted(experiment, steps, k, sizes[k])]
+    return [described[k] for k in range(len(sizes))]
+
+
+def _holds_shifts(experiment: Experiment, k: int, has_series: bool) -> bool:
+    acquired, processed = experiment.acquired[k + 1 : k + 2], experiment.processed[k + 1 : k + 2]
+    if experiment.spectrum and processed and processed[0].integer("FT_mod", 0):
+        return True
+    if not acquired:
+        return False
+    mode = acquired[0].integer("FnMODE", 0)
+    if experiment.program.text and (len(experiment.acquired) == 2 or not has_series):
+        evolves = any(re.search(r"\bd1?0\b", line.text) for line in experiment.program.scan)
+        return evolves and (mode > _QF or bool(re.search(_STEPPING["f1"], experiment.program.stepping)))
+    return mode > _QF or (not has_series and bool(re.search("cosy|hm[bq]c|jres", experiment.program.name)))
+
+
+def _outer_first(experiment: Experiment, found: list[Steps]) -> list[Steps]:
+    def place(steps: Steps) -> float:
+        match = re.search(_STEPPING[steps.dim], experiment.program.stepping)
+        return match.start() if match else 0 if steps.dim == "gradient" else math.inf
+
+    return sorted(found, key=place, reverse=True)
+
+
+def _assigned(
+    experiment: Experiment, found: list[Steps], free: list[int], sizes: list[int]
+) -> dict[int, Steps]:
+    """Pair series with dimensions, both given outer first; the lengths of the lists overrule that order."""
+    if len(found) > len(free):
+        # A list that the program reads but never advances is a fixed value, not a series.
+        stepped = [one for one in found if re.search(_STEPPING[one.dim], experiment.program.stepping)]
+        found = stepped or [one for one in found if len(one) in [sizes[k] for k in free]][-1:] or found[-1:]
+        if len(found) > len(free):
+            raise DataError(
+                f"{experiment.folder} steps {' and '.join(one.dim for one in found)} in one dimension, "
+                "in a way that is not known. Extract rows in which only one of them changes."
+            )
+    unknown = Steps("row").assuming(
+        "The rows step through no list of gradients, delays or pulses, so no law is assumed for them. "
+        "If they follow one, give --gradients, --delays or --pulses."
+    )
+    padded = [unknown, replace(unknown, dim="plane")][: len(free) - len(found)] + found
+
+    def matches(order: list[Steps]) -> int:
+        return sum(len(steps) == sizes[k] for k, steps in zip(free, order, strict=True))
+
+    if len(found) == 2 and matches(padded) == matches(padded[::-1]) and not experiment.program.text:
+        padded[0] = padded[0].assuming(
+            "The two series have the same length and there is no pulse program, so the gradients were taken as "
+            "the inner loop. If the decays look wrong, copy pulseprogram from the spectrometer."
+        )
+    return dict(zip(free, max(padded, padded[::-1], key=matches), strict=True))
+
+
+def _fitted(experiment: Experiment, steps: Steps, k: int, rows: int) -> Steps:
+    """A list may outrun the data only where the run was stopped before its planned end."""
+    if len(steps) > rows and len(steps) in _planned_sizes(experiment, k):
+        stopped = f"The run was stopped after {rows} of {len(steps)} steps, and those {rows} were read."
+        return steps.first(rows).assuming(stopped)
+    return steps.matching(rows)
+
+
+def _planned_sizes(experiment: Experiment, k: int) -> list[int]:
+    sizes = []
+    if (setup := find(experiment.folder, f"acqu{k + 2}")) is not None:
+        sizes.append(read_parameters(setup, experiment.options.encoding).integer("TD", 0))
+    if experiment.raw and len(experiment.acquired) == 2:
+        sizes.append(experiment.raw.stat().st_size // fid_bytes(experiment.acqus))
+    return sizes

@@ -1,0 +1,155 @@
+"""A reading of the pulse program that TopSpin stores with the data.
+
+Names of sequences are edited too freely to be trusted, whereas the program says what was run. Only plain
+lines of delays and pulses are understood; where a duration cannot be worked out it is NaN.
+"""
+
+import ast
+import math
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from multiway.io.parameters import Parameters
+from multiway.physics.units import quantity
+
+# The arrays of acqus, and their factors to seconds.
+_ARRAYS = {"p": 1e-6, "inp": 1e-6, "d": 1.0, "in": 1.0, "cnst": 1.0, "l": 1.0}
+_OPERATORS: dict[type, Callable[..., float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.USub: operator.neg,
+}
+_FUNCTIONS: dict[str, Callable[..., float]] = {"larger": max, "max": max, "min": min, "abs": abs}
+_LABEL = re.compile(r"(\d+)(?:\s+|$)|(\w+)\s*,\s*")
+_TIME = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)([smu])p?\b")
+_ALIGNMENT = re.compile(r"\s*(center|[lr]align)\b")
+_LONGEST_LINE = 400
+
+
+@dataclass(frozen=True)
+class Line:
+    """One line of the program's body, less its label and comment."""
+
+    label: str
+    text: str
+
+    @property
+    def is_rf(self) -> bool:
+        return bool(re.search(r"\bph\d+\b", self.text)) and not self.acquires
+
+    @property
+    def acquires(self) -> bool:
+        return bool(re.search(r"\bgo\s*=|\bgosc(np)?\b|\badc\b", self.text))
+
+
+@dataclass(frozen=True)
+class PulseProgram:
+    """The text of a pulse program, which is empty if it was not kept, with the parameters that it ran with."""
+
+    text: str
+    acqus: Parameters
+
+    @property
+    def name(self) -> str:
+        return self.acqus.text("PULPROG").lower()
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        """The statements up to ``exit``."""
+        lines = []
+        for text in self._code:
+            if text == "exit":
+                break
+            if not text.startswith(('"', "#", "define ", "prosol ")):
+                label = _LABEL.match(text)
+                lines.append(Line(label[1] or label[2], text[label.end() :]) if label else Line("", text))
+        return lines
+
+    @cached_property
+    def scan(self) -> list[Line]:
+        """The lines that are run for each scan, up to the acquisition."""
+        end = next((k for k, line in enumerate(self.lines) if line.acquires), len(self.lines))
+        target = re.search(r"\bgo\s*=\s*(\w+)", self.lines[end].text) if end < len(self.lines) else None
+        start = next((k for k, line in enumerate(self.lines) if target and line.label == target[1]), 0)
+        return self.lines[start:end]
+
+    @property
+    def stepping(self) -> str:
+        """What follows the acquisition: the statements that step through the series, the inner loop first."""
+        start = next((k for k, line in enumerate(self.lines) if line.acquires), 0)
+        return "\n".join(line.text for line in self.lines[start:])
+
+    def lists(self, kind: str) -> dict[str, str]:
+        """Return the lists of a kind (gradient, delay, pulse, loopcounter), each as <file> or {values}."""
+        pattern = rf"^define\s+list<{kind}>\s*(\w+)\s*=\s*(<[^<>]*>|\{{[^{{}}]*\}})"
+        return dict(re.findall(pattern, "\n".join(self._code), re.MULTILINE))
+
+    def value(self, expression: str, **given: float) -> float:
+        """Work out an expression, with times in seconds. `given` overrides the program's variables."""
+        return self._evaluate(expression, self._variables | given)
+
+    def duration(self, lines: list[Line], **given: float) -> float:
+        """Return the time that lines take."""
+        return sum(max(self._parts(line.text, given)) for line in lines if line.text)
+
+    @cached_property
+    def _code(self) -> list[str]:
+        stripped = (line.partition(";")[0].strip()[:_LONGEST_LINE] for line in self.text.splitlines())
+        return [line for line in stripped if line]
+
+    @cached_property
+    def _variables(self) -> dict[str, float]:
+        variables = {"de": self.acqus.number("DE", 0.0) * 1e-6, "PI": math.pi}
+        for prefix, factor in _ARRAYS.items():
+            if prefix.upper() in self.acqus:
+                values = self.acqus.numbers(prefix.upper())
+                variables |= {f"{prefix}{k}": float(value) * factor for k, value in enumerate(values)}
+        stored = set(variables)
+        for name, expression in re.findall(r'^"\s*(\w+)\s*=([^"]*)"', "\n".join(self._code), re.MULTILINE):
+            value = self._evaluate(expression, variables)
+            # acqus holds the outcome of most relations, but a delay such as DELTA1 has no place there.
+            if name not in stored or (name[0] in "pd" and math.isfinite(value)):
+                variables[name] = value
+        return variables
+
+    def _parts(self, text: str, given: dict[str, float]) -> list[float]:
+        """Return the lengths of what runs side by side: each bracket, or else the line's first word."""
+        text = re.sub(r"\s*\*\s*", "*", text)
+        if not text.startswith("("):
+            return [self.value(re.split(r"[\s:]", text)[0], **given)]
+        inner = text[1:] if _ALIGNMENT.match(text[1:]) else text
+        trains = re.findall(r"\(([^()]*)\)", inner)
+        words = [
+            [word.partition(":")[0] for word in train.split() if not re.match(r"ph\d|pl\d", word)]
+            for train in trains
+        ]
+        lengths = [sum(self.value(word, **given) for word in train) for train in words]
+        return [math.nan] if not lengths or math.isnan(sum(lengths)) else lengths
+
+    @staticmethod
+    def _evaluate(expression: str, variables: dict[str, float]) -> float:
+        def walk(node: Any) -> float:
+            match node:
+                case ast.Constant(value=int() | float() as number):
+                    return float(number)
+                case ast.Name(id=name):
+                    return variables.get(name, math.nan)
+                case ast.BinOp(left=left, op=sign, right=right):
+                    return _OPERATORS[type(sign)](walk(left), walk(right))
+                case ast.UnaryOp(op=sign, operand=operand):
+                    return _OPERATORS[type(sign)](walk(operand))
+                case ast.Call(func=ast.Name(id=name), args=arguments):
+                    return _FUNCTIONS[name](*map(walk, arguments))
+            return math.nan
+
+        plain = _TIME.sub(lambda time: repr(quantity(time[1] + time[2], "time", "the program")), expression)
+        try:
+            return walk(ast.parse(plain.strip(), mode="eval").body)
+        except (SyntaxError, ValueError, KeyError, TypeError, ArithmeticError):
+            return math.nan

@@ -1,0 +1,83 @@
+"""The steps of one series dimension as a vendor's files describe them, and the cube that they label."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import xarray as xr
+
+from multiway.cube.notes import with_notes
+from multiway.errors import DataError
+from multiway.numerics.arrays import Array
+from multiway.physics.gradients import Timing
+
+_EXPERIMENTS = {
+    "saturation-recovery": r"sat_?-?rec|saturation|t1_?sat|t1_?sr",
+    "inversion-recovery": r"t1_?-?ir|inv_?-?rec|inversion|double_pulse|(?<![a-z])ir(?![a-z])",
+    "cpmg": r"cpmg|hahn|project|t1rho|(?<![a-z])t2(?!\d)",
+}
+_FLAGS = {"gradient": "--gradients or --b", "tau": "--delays", "pulse": "--pulses"}
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """A dimension with its coordinates in SI units. These are absent if the user lists them, or nobody does."""
+
+    dim: str
+    coords: dict[str, Array] = field(default_factory=dict)
+    origin: str = ""
+    """Where the coordinates come from."""
+    experiment: str | None = None
+    timing: Timing | None = None
+    gamma: float | None = None
+    nonuniformity: Array | None = None
+    assumptions: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return max(map(len, self.coords.values()), default=0)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def assuming(self, *assumptions: str) -> "Steps":
+        return replace(self, assumptions=self.assumptions + assumptions)
+
+    def first(self, count: int) -> "Steps":
+        return replace(self, coords={name: values[:count] for name, values in self.coords.items()})
+
+    def matching(self, rows: int) -> "Steps":
+        """Return these steps if there is one for each row."""
+        if self.coords and len(self) != rows:
+            raise DataError(
+                f"{self.origin} lists {len(self)} values, but the data have {rows} rows. "
+                f"Make it list one value for each row, or give {_FLAGS.get(self.dim, 'the right list')}."
+            )
+        return self
+
+
+def labelled(values: Array, dimensions: Sequence[Steps], **attributes: object) -> xr.DataArray:
+    """Label an array whose last dimension is f2, in the form that `complete_series` takes."""
+    cube = xr.DataArray(values, dims=[*(steps.dim for steps in dimensions), "f2"], attrs=attributes)
+    for steps in dimensions:
+        stated = {"experiment": steps.experiment, "timing": steps.timing, "gamma": steps.gamma}
+        cube.attrs |= {name: value for name, value in stated.items() if value is not None}
+        if steps.nonuniformity is not None:
+            cube.attrs["nonuniformity"] = steps.nonuniformity
+        for name, coordinate in steps.coords.items():
+            if not np.isfinite(coordinate).all() or (name != "g" and (coordinate < 0).any()):
+                raise DataError(f"{steps.origin} gives values of {name} that cannot be. Copy it again.")
+            cube.coords[name] = (steps.dim, coordinate)
+        cube = with_notes(cube, "assumptions", *steps.assumptions)
+    return cube
+
+
+def experiment_from_name(name: str) -> str | None:
+    """Return the kind of relaxation experiment that the name of a sequence or a file announces.
+
+    Examples
+    --------
+    >>> [experiment_from_name(name) for name in ("t1ir.edited", "cpmgpr", "zg30")]
+    ['inversion-recovery', 'cpmg', None]
+    """
+    return next((kind for kind, pattern in _EXPERIMENTS.items() if re.search(pattern, name.lower())), None)
