@@ -1,7 +1,8 @@
 """Simulated spectra and experiments, with the true answer."""
 
 from multiway.simulate.examples import example
+from multiway.simulate.kopriva import kopriva_mixtures
 from multiway.simulate.mixing import Simulation, mix
 from multiway.simulate.spectra import pure_spectra
 
-__all__ = ["Simulation", "example", "mix", "pure_spectra"]
+__all__ = ["Simulation", "example", "kopriva_mixtures", "mix", "pure_spectra"]

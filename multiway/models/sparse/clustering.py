@@ -1,0 +1,80 @@
+"""Finding the directions, across the mixtures, along which points gather."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiway.numerics.arrays import Array, unit
+
+_MOST_POINTS = 3000
+_SEEDS = 60
+# A peak counts as a compound if it has this fraction of the tallest one's height.
+_PROMINENT = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """The peaks of the clustering function, tallest first."""
+
+    directions: Array
+    """Mixture × peak, of length one."""
+    heights: Array
+
+    @property
+    def prominent(self) -> int:
+        """The number of peaks that are taken for compounds."""
+        return int(np.sum(self.heights >= _PROMINENT * self.heights.max(initial=0)))
+
+
+def clustering_function(points: Array, directions: Array, dispersion: float) -> Array:
+    """Return Σ exp(-sin²θ / 2σ²) for each direction, where θ is its angle to each point; all of length one."""
+    return _kernel(points, directions, dispersion).sum(axis=0)
+
+
+def find_clusters(points: Array, dispersion: float, at_least: int = 1) -> Clusters:
+    """Climb the clustering function to its peaks. While there are too few, the dispersion is narrowed."""
+    points = unit(points[:, :: 1 + points.shape[1] // _MOST_POINTS], 0)
+    clusters = _climb(points, dispersion)
+    for _ in range(6):
+        if clusters.prominent >= at_least:
+            break
+        dispersion *= 0.6
+        narrower = _climb(points, dispersion)
+        if (
+            min(len(narrower.heights), at_least) > len(clusters.heights)
+            or narrower.prominent > clusters.prominent
+        ):
+            clusters = narrower
+    return clusters
+
+
+def _climb(points: Array, dispersion: float) -> Clusters:
+    """Mean shift, on directions without a sign, in any number of dimensions."""
+    directions = _seeds(points, dispersion)
+    for _ in range(100):
+        pulls = _kernel(points, directions, dispersion) * (points.T @ directions)
+        previous, directions = directions, unit(points @ pulls, 0)
+        if np.abs(directions - previous).max(initial=0) < 1e-4 * dispersion:
+            break
+    heights = clustering_function(points, directions, dispersion)
+    kept: list[int] = []
+    for index in np.argsort(-heights, kind="stable"):
+        if (1 - (directions[:, index] @ directions[:, kept]) ** 2 > dispersion**2).all():
+            kept.append(index)
+    directions = directions[:, kept]
+    return Clusters(directions * np.where(directions.sum(axis=0) < 0, -1, 1), heights[kept])
+
+
+def _seeds(points: Array, dispersion: float) -> Array:
+    """Start from the most crowded points, each at a distance from those before."""
+    candidates = points[:, :: 1 + points.shape[1] // 500]
+    heights = clustering_function(points, candidates, dispersion)
+    chosen: list[int] = []
+    while len(chosen) < _SEEDS and heights.any():
+        chosen.append(int(heights.argmax()))
+        heights[1 - (candidates[:, chosen[-1]] @ candidates) ** 2 < 2 * dispersion**2] = 0
+    return candidates[:, chosen]
+
+
+def _kernel(points: Array, directions: Array, dispersion: float) -> Array:
+    return np.exp(np.maximum(((points.T @ directions) ** 2 - 1) / (2 * dispersion**2), -50))

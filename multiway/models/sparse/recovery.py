@@ -1,0 +1,105 @@
+"""From clustered directions to spectra: the second half of both kinds of sparse component analysis."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, Protocol
+
+import numpy as np
+
+from multiway.metrics.signals import negentropy
+from multiway.models.magnitudes import MAGNITUDE_WARNING, magnitudes, with_phases
+from multiway.models.nmf.sample import sample_points, solve_every_point
+from multiway.models.protocol import Extra, Factors, Problem
+from multiway.models.sparse.clustering import find_clusters
+from multiway.models.suitability import is_signed
+from multiway.numerics.arrays import Array
+from multiway.numerics.blocks import map_blocks
+from multiway.numerics.least_l1 import LeastL1
+
+Recovery = Literal["linear-program", "l1"]
+Mode = Literal["real", "magnitude", "complex"]
+
+# Negentropy grows as the eighth power of the intensity: this is a component about 100 times weaker.
+_OUTLIER = 1e-16
+
+
+class Options(Protocol):
+    """The options of both methods."""
+
+    @property
+    def dispersion(self) -> float: ...
+    @property
+    def recovery(self) -> Recovery: ...
+    @property
+    def penalty(self) -> float: ...
+    @property
+    def mode(self) -> Mode: ...
+
+
+def count_compounds(options: Options, problem: Problem, points: Array) -> int:
+    """Return the number of prominent clusters whose spectra are not outliers by their negentropy."""
+    return max(1, _directions(options, problem, points, None).shape[1])
+
+
+def separate(options: Options, problem: Problem, points: Array, n_components: int) -> Factors:
+    """Take the profiles from the clusters of `points`, and recover the spectra."""
+    mixing = _directions(options, problem, points, n_components)
+    found, warnings = mixing.shape[1], []
+    if found < n_components:
+        warnings.append(
+            f"The points gather along only {found} directions, so not all {n_components} compounds were found. "
+            "Ask for fewer, or lower the threshold to let weaker peaks count."
+        )
+    if not found:
+        mixing = np.ones((len(problem.matrix), 1))
+    mixing = mixing / mixing[np.abs(mixing).argmax(axis=0), np.arange(mixing.shape[1])]
+    matrix = magnitudes(problem) if options.mode == "magnitude" else problem.matrix
+    solve = _solver(options, problem, mixing, n_components)
+    spectra = solve_every_point(solve, matrix, n_components)
+    mixing = np.pad(mixing, ((0, 0), (0, n_components - mixing.shape[1])), constant_values=1)
+    misfit = sum(map_blocks(lambda block, part: np.sum((block - mixing @ part) ** 2), matrix, spectra))
+    extras = {
+        "negentropy": Extra(("component",), _relative_negentropy(spectra), "negentropy over the greatest"),
+        "rmse": Extra((), np.sqrt(np.array(misfit / matrix.size)), "root mean square error of the recovery"),
+    }
+    model = None
+    if problem.imaginary is not None and options.mode == "complex":
+        imaginary = solve_every_point(solve, problem.imaginary, n_components)
+        extras["imaginary_spectra"] = Extra(("component", "point"), imaginary, "imaginary part of the spectra")
+    if problem.imaginary is not None and options.mode == "magnitude":
+        model = with_phases(mixing.astype(spectra.dtype) @ spectra, problem)
+        warnings.append(MAGNITUDE_WARNING)
+    return Factors(mixing, spectra, model=model, warnings=tuple(warnings), extras=extras)
+
+
+def _directions(options: Options, problem: Problem, points: Array, wanted: int | None) -> Array:
+    clusters = find_clusters(points, options.dispersion, wanted or 1)
+    directions = clusters.directions[:, : max(clusters.prominent, wanted or 1)]
+    if directions.shape[1] <= (wanted or 1):
+        return directions
+    directions = directions[:, : (wanted or 8) + 2]
+    values = sample_points(magnitudes(problem) if options.mode == "magnitude" else problem.matrix).values
+    ranks = _relative_negentropy(_solver(options, problem, directions, directions.shape[1])(values))
+    if wanted is None:
+        return directions[:, ranks >= _OUTLIER]
+    return directions[:, np.argsort(ranks < _OUTLIER, kind="stable")[:wanted]]
+
+
+def _solver(options: Options, problem: Problem, mixing: Array, rows: int) -> Callable[[Array], Array]:
+    """Return the function from points of the data to `rows` spectra, of which the spare ones are zero."""
+    lengths = np.linalg.norm(mixing, axis=0)
+    solve: Callable[[Array], Array]
+    if np.linalg.matrix_rank(mixing, rtol=1e-6) == len(lengths):
+        solve = partial(np.matmul, np.linalg.pinv(mixing / lengths))
+    else:
+        signed = options.mode == "complex" or (options.mode == "real" and is_signed(problem))
+        penalty = options.penalty * problem.noise if options.recovery == "l1" else 0.0
+        solve = LeastL1(mixing / lengths, penalty, signed=signed)
+    return lambda block: np.pad(solve(block) / lengths[:, None], ((0, rows - len(lengths)), (0, 0)))
+
+
+def _relative_negentropy(spectra: Array) -> Array:
+    scale = max(spectra.max(), -spectra.min()) or 1
+    step = 1 + spectra.shape[1] // 2**18
+    values = np.concatenate([negentropy(np.abs(spectrum[::step]) / scale) for spectrum in spectra])
+    return values / (values.max() or 1)
