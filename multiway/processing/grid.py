@@ -30,6 +30,32 @@ class Grid:
     def ppm(self) -> Array:
         return self.rows.ppm[0] - self.step * np.arange(self.size)
 
+    @property
+    def acquired(self) -> int | None:
+        """How many points of the FID were recorded, if the cube was made from raw data."""
+        duration = self.rows.cube[self.rows.dim].attrs.get("acquisition_time")
+        if duration is None:
+            return None
+        return min(self.size, int(np.ceil(duration * self.size * self.step * self.rows.frequency - 1e-6)))
+
+    @property
+    def times(self) -> Array:
+        """The time of each point of the FID, in dwell times; the last ones come before zero.
+
+        A real spectrum's FID is a symmetric echo. A complex one's has only the digital filter's ringing there.
+        """
+        if not np.iscomplexobj(self.values):
+            early = self.size // 2
+        else:
+            early = min(self.size // 16, 128) if self.acquired is None else self.size - self.acquired
+            early = min(early, max(self.size // 16, early // 2, 128))
+        return np.concatenate([np.arange(self.size - early), np.arange(-early, 0)])
+
+    def filtered(self, weights: Array) -> Array:
+        """Return the spectra after multiplying their FIDs by `weights`; real ones stay real."""
+        values = to_frequency(to_time(self.values) * weights)
+        return values if np.iscomplexobj(self.values) else values.real
+
     def sample(self, values: Array) -> Array:
         """Return the rows' own points of values on this grid; what was missing stays missing."""
         return np.where(np.isnan(self.rows.values), np.nan, values[:, self.index])

@@ -100,11 +100,7 @@ def describe(angles: Phase) -> str:
 
 def _representative(rows: Rows, values: Array) -> Array:
     """Sum the series into one spectrum of little noise, whose peaks should point up."""
-    cube = rows.cube
-    shape = [cube.sizes[dim] for dim in rows.others]
-    if "f1" in cube.dims:
-        traces = np.moveaxis(values.reshape(*shape, -1), rows.others.index("f1"), -2)
-        values = traces.sum(axis=-2).reshape(-1, values.shape[1])
+    cube, values = rows.cube, rows.by_spectrum(values).sum(axis=1)
     dims = [dim for dim in rows.others if dim != "f1"]
     weights = leading_profile(values)
     profile = xr.DataArray(weights.reshape([cube.sizes[dim] for dim in dims]), dims=dims)
@@ -122,16 +118,9 @@ def _representative(rows: Rows, values: Array) -> Array:
 
 
 def _drifts(rows: Rows, values: Array) -> Array:
-    """Return the angle of each spectrum, as a column; the traces of one 2D spectrum share theirs."""
-    shape = [rows.cube.sizes[dim] for dim in rows.others]
-    spectra = np.nan_to_num(values).reshape(*shape, -1)
-    if "f1" in rows.others:
-        spectra = spectra.sum(axis=rows.others.index("f1"), keepdims=True)
-    positions = rows.positions
-    angles = [
-        PhaseCriterion(row, positions).best_zero_order().zero for row in spectra.reshape(-1, len(positions))
-    ]
-    return np.broadcast_to(np.reshape(angles, spectra.shape[:-1]), shape).reshape(-1, 1)
+    """Return the angle of each spectrum, as a column."""
+    spectra, positions = rows.by_spectrum(np.nan_to_num(values)).sum(axis=1), rows.positions
+    return rows.to_rows(np.array([PhaseCriterion(row, positions).best_zero_order().zero for row in spectra]))
 
 
 def _angles(degrees: ArrayLike | None, rows: Rows) -> Array:

@@ -8,7 +8,7 @@ import xarray as xr
 from multiway.cube.notes import with_notes
 from multiway.errors import DataError
 from multiway.numerics.arrays import Array
-from multiway.processing import baselines
+from multiway.processing.baselines import baseline as subtract_baseline
 from multiway.processing.grid import to_frequency
 from multiway.processing.phasing import phase_raw
 from multiway.processing.rows import like
@@ -71,7 +71,7 @@ def spectrum_from_fid(fid: xr.DataArray, acquisition: Acquisition, *, baseline: 
         f"Fourier transform: {points} points to {size}, group delay {delay:.6g}",
     )
     cube = phase_raw(cube, acquisition.phase)
-    return baselines.baseline(cube) if baseline else cube
+    return subtract_baseline(cube) if baseline else cube
 
 
 def _size(points: int, stored: int | None) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from multiway.cube.notes import with_notes
-from multiway.cube.schema import spectral_dims
+from multiway.cube.schema import SPECTRAL, spectral_dims
 from multiway.errors import DataError
 from multiway.numerics.arrays import Array
 
@@ -52,6 +52,20 @@ class Rows:
                 f"Set cube['{self.dim}'].attrs['frequency'], in MHz."
             )
         return frequency
+
+    def by_spectrum(self, values: Array) -> Array:
+        """Group row × point values as spectrum × trace × point. A 1D spectrum has one trace."""
+        values = values.reshape(*(self.cube.sizes[dim] for dim in self.others), -1)
+        across = [axis for axis, dim in enumerate(self.others) if dim in SPECTRAL]
+        values = np.moveaxis(values, across[0], -2) if across else values[..., None, :]
+        return values.reshape(-1, *values.shape[-2:])
+
+    def to_rows(self, values: Array) -> Array:
+        """Repeat one value for each spectrum over its traces, as a column."""
+        shape = [1 if dim in SPECTRAL else self.cube.sizes[dim] for dim in self.others]
+        return np.broadcast_to(values.reshape(shape), [self.cube.sizes[dim] for dim in self.others]).reshape(
+            -1, 1
+        )
 
     def rebuild(self, values: Array, note: str) -> xr.DataArray:
         """Return the cube with new values, in its own order and precision, and `note` in its history."""

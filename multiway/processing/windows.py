@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from multiway.numerics.arrays import Array
 
@@ -32,3 +33,11 @@ class Window:
             f"sine bell to the power {self.sine_power:g} from {self.sine_start:.3g} degrees": self.sine_power,
         }
         return ", ".join(text for text, value in parts.items() if value) or "none"
+
+
+def forget_window(cube: xr.DataArray, dim: str = "f2") -> xr.DataArray:
+    """Drop the record of the raw data's window, after a step that makes it impossible to take off."""
+    kept = {
+        name: value for name, value in cube[dim].attrs.items() if name not in ("window", "acquisition_time")
+    }
+    return cube.assign_coords({dim: xr.Variable(dim, cube[dim].values, kept)})
