@@ -66,11 +66,11 @@ def phase(
     return rows.rebuild(values if np.iscomplexobj(cube) else values.real, note)
 
 
-def phase_raw(cube: xr.DataArray, stored_degrees: tuple[float, float] | None) -> xr.DataArray:
+def phase_raw(cube: xr.DataArray, stored_degrees: tuple[float, float] | None, *, trusted: bool) -> xr.DataArray:
     """Apply the phase that was stored with raw data if it is sound, or else an automatic one."""
     rows = rows_of(cube)
     stored = None if stored_degrees is None else Phase(*np.radians(stored_degrees))
-    found, origin = choose_phase(rows, rows.values, stored)
+    found, origin = (stored, "stored") if stored and trusted else choose_phase(rows, rows.values, stored)
     cube = rows.rebuild(rows.values * found.turn(rows.positions), f"phase: {origin}, {describe(found)}")
     if stored is not None and any(stored) and origin == "automatic":
         remark = (

@@ -14,7 +14,7 @@ from multiway.processing.phasing import phase_raw
 from multiway.processing.rows import like
 from multiway.processing.windows import Window
 
-__all__ = ["Acquisition", "Window", "spectrum_from_fid"]
+__all__ = ["Acquisition", "Window", "fourier", "ppm_axis", "spectrum_from_fid"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +34,8 @@ class Acquisition:
     size: int | None = None
     phase: tuple[float, float] | None = None
     """PHC0 and PHC1, in degrees, as TopSpin counts them."""
+    trust_phase: bool = False
+    """Apply that phase unchecked: someone has looked at the spectrum that it gives."""
 
 
 def spectrum_from_fid(fid: xr.DataArray, acquisition: Acquisition, *, baseline: bool = True) -> xr.DataArray:
@@ -43,35 +45,49 @@ def spectrum_from_fid(fid: xr.DataArray, acquisition: Acquisition, *, baseline: 
     coordinates must be attached already: they tell which way up an inversion recovery belongs.
     """
     fid = fid.drop_vars("f2", errors="ignore").transpose(..., "f2")
-    values, width, delay = fid.values, acquisition.spectral_width, acquisition.group_delay
-    _check(values, acquisition)
-    points = values.shape[-1]
-    size = _size(points, acquisition.size)
-    duration = (points - delay) / width
-    window = acquisition.window or Window(line_broadening=float(f"{1 / duration:.2g}"))
-    weights = window.weights(np.abs(np.arange(points) - delay) / width, duration)
-    if delay == 0:
-        weights[0] /= 2  # the trapezoid rule; a whole first point would lift the baseline
-    weights[1::2] *= -1  # frequencies count from the left edge, half a spectral width above the carrier
-    padded = np.zeros((*values.shape[:-1], size), complex)
-    padded[..., :points] = values * weights
-    spectra = to_frequency(padded) * np.exp(-2j * np.pi * delay * np.arange(size) / size)
-
-    ppm = acquisition.left_edge - np.arange(size) * width / (acquisition.frequency * size)
+    spectra = fourier(fid.values, acquisition)
+    points, size = fid.sizes["f2"], spectra.shape[-1]
+    window, duration = _window(points, acquisition)
     attributes = {"units": "ppm", "frequency": acquisition.frequency}
     attributes |= {"nucleus": acquisition.nucleus} if acquisition.nucleus else {}
     # With these, `multiway.processing.window` can take this window off again.
     attributes |= {"window": np.array(astuple(window), float), "acquisition_time": duration}
-    coords = {**fid.coords, "f2": ("f2", ppm, attributes)}
+    coords = {**fid.coords, "f2": ("f2", ppm_axis(acquisition, size), attributes)}
     cube = xr.DataArray(spectra.astype(like(fid, spectra)), coords, fid.dims, "intensity", fid.attrs)
     cube = with_notes(
         cube,
         "history",
         f"window: {window} ({'stored' if acquisition.window else 'default'})",
-        f"Fourier transform: {points} points to {size}, group delay {delay:.6g}",
+        f"Fourier transform: {points} points to {size}, group delay {acquisition.group_delay:.6g}",
     )
-    cube = phase_raw(cube, acquisition.phase)
+    cube = phase_raw(cube, acquisition.phase, trusted=acquisition.trust_phase)
     return subtract_baseline(cube) if baseline else cube
+
+
+def fourier(fids: Array, acquisition: Acquisition) -> Array:
+    """Window, zero-fill and transform along the last axis, and take out the filter's delay."""
+    _check(fids, acquisition)
+    points, delay = fids.shape[-1], acquisition.group_delay
+    size = _size(points, acquisition.size)
+    window, duration = _window(points, acquisition)
+    weights = window.weights(np.abs(np.arange(points) - delay) / acquisition.spectral_width, duration)
+    if delay == 0:
+        weights[0] /= 2  # the trapezoid rule; a whole first point would lift the baseline
+    weights[1::2] *= -1  # frequencies count from the left edge, half a spectral width above the carrier
+    padded = np.zeros((*fids.shape[:-1], size), complex)
+    padded[..., :points] = fids * weights
+    return to_frequency(padded) * np.exp(-2j * np.pi * delay * np.arange(size) / size)
+
+
+def ppm_axis(acquisition: Acquisition, size: int) -> Array:
+    """Return the shifts of the points that `fourier` gives."""
+    return acquisition.left_edge - np.arange(size) * acquisition.spectral_width / (acquisition.frequency * size)
+
+
+def _window(points: int, acquisition: Acquisition) -> tuple[Window, float]:
+    """Return the window and the FID's duration. The default falls to 4 %, which hides most truncation."""
+    duration = (points - acquisition.group_delay) / acquisition.spectral_width
+    return acquisition.window or Window(line_broadening=float(f"{1 / duration:.2g}")), duration
 
 
 def _size(points: int, stored: int | None) -> int:
