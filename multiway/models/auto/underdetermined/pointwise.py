@@ -1,0 +1,79 @@
+"""Splitting each point among the compounds: a sparse first guess, and the last step back onto the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiway.numerics.arrays import Array
+from multiway.numerics.least_l1 import LeastL1
+from multiway.numerics.scales import binned, enlarged, smoothed
+from multiway.numerics.stacks import invert_many
+
+_MISFIT = 1e-3
+"""The relative error of a point that no compound is asked to explain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Splitter:
+    """The system ``stack = mixing @ spectra``, at unit noise, with what is known of its peaks."""
+
+    stack: Array
+    mixing: Array
+    widths: Array
+    signed: bool
+    active: Array
+    """The points that stand above the noise."""
+
+    @classmethod
+    def of(cls, stack: Array, mixing: Array, widths: Array, signed: bool | None) -> "Splitter":
+        active = _above_noise(stack, np.minimum(widths / 3, 4))
+        if signed is None:
+            along = mixing.T @ stack[:, active]
+            nearest = np.take_along_axis(along, np.abs(along).argmax(axis=0)[None], axis=0)
+            signed = bool((nearest[nearest < -5] ** 2).sum() > 0.003 * (nearest**2).sum())
+        return cls(stack, mixing, widths, signed, active)
+
+    def sparsest(self) -> Array:
+        """Return the spectra of least L1 norm. What is too faint point by point is solved in wide bins."""
+        solve = LeastL1(self.mixing, signed=self.signed)
+        bins = (4, 4) if self.active.ndim == 2 else (16,)
+        coarse = binned(self.stack * ~self.active, bins)
+        faint = _above_noise(4 * coarse, np.ones(len(bins)))
+        background = np.zeros((self.mixing.shape[1], *faint.shape), self.stack.dtype)
+        if faint.any():
+            shares = binned((~self.active).astype(self.stack.dtype), bins)[faint]
+            background[:, faint] = solve(coarse[:, faint] / np.maximum(shares, 0.5))
+        spectra = enlarged(background, bins, self.active.shape)
+        if self.active.any():
+            spectra[:, self.active] = solve(self.stack[:, self.active].astype(float))
+        return spectra
+
+    def reconcile(self, guess: Array, doubt: Array) -> tuple[Array, Array]:
+        """Correct `guess` so that it meets the data; return it with its errors, which include `doubt`.
+
+        Each compound takes a share of the correction in keeping with its size nearby.
+        """
+        values = self.stack[:, self.active].astype(float)
+        noise = 1 + _MISFIT**2 * (values**2).sum(axis=0)
+        variances = smoothed(guess, np.minimum(self.widths / 4, 4))[:, self.active].astype(float) ** 2 + 1e-2
+        spectra = guess[:, self.active].astype(float)
+        errors = np.full_like(guess, 1 / 4)
+        for attempt in range(1 if self.signed else 3):
+            covariance = np.einsum("ik,jk,kp->ijp", self.mixing, self.mixing, variances, optimize=True)
+            precision = invert_many(covariance + np.eye(len(values))[:, :, None] * noise)[0]
+            gain = variances[:, None] * np.tensordot(self.mixing.T, precision, 1)
+            spectra += np.einsum("kip,ip->kp", gain, values - self.mixing @ spectra)
+            if attempt == 0:
+                errors[:, self.active] = np.sqrt((gain**2).sum(axis=1) * noise + 1 / 16)
+            if not self.signed:
+                variances[spectra < 0] = spectra[spectra < 0] = 0
+        guess[:, self.active] = spectra
+        return guess, np.hypot(errors, doubt)
+
+
+def _above_noise(stack: Array, spreads: Array) -> Array:
+    """Mark the points whose energy, pooled with their neighbours', is more than unit noise explains."""
+    spreads = np.maximum(spreads, 0.8)
+    freedom = len(stack) * np.prod(2 * np.sqrt(np.pi) * spreads)
+    energy = smoothed(np.einsum("i...,i...->...", stack, stack), spreads)
+    return energy > len(stack) * (1 + 5 * np.sqrt(2 / freedom) + 8 / freedom)
