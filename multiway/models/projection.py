@@ -11,7 +11,7 @@ from multiway.numerics.arrays import Array, unit
 from multiway.numerics.blocks import gram, map_blocks
 
 # A Gram matrix holds squares, so directions weaker than this are lost in its rounding.
-_ROUNDING = 1e-13
+ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,10 @@ class Whitened:
     scales: Array
     """The standard deviation that the data have along each direction."""
 
+    def blur(self, noise: float) -> float:
+        """Return how far noise of this standard deviation moves a whitened point."""
+        return noise * float(np.linalg.norm(1 / self.scales))
+
     def mixing(self, unmixing: Array) -> Array:
         """Return the mixing matrix of the sources ``unmixing @ values``."""
         return (self.directions * self.scales) @ np.linalg.pinv(unmixing)
@@ -33,7 +37,7 @@ def whiten(matrix: Array, n_components: int, *, centre: bool) -> Whitened:
     """Whiten the strongest directions. There are fewer than asked where the data have a lower exact rank."""
     moments = gram(matrix) / matrix.shape[1]
     mean = matrix.mean(axis=1, dtype=float) if centre else np.zeros(len(matrix))
-    floor = _ROUNDING * np.trace(moments)
+    floor = ROUNDING * np.trace(moments)
     variances, directions = principal_directions(moments - np.outer(mean, mean), n_components)
     kept = max(1, np.count_nonzero(variances > floor))
     directions, scales = directions[:, :kept], np.sqrt(np.maximum(variances[:kept], floor))

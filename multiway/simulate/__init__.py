@@ -3,6 +3,7 @@
 from multiway.simulate.examples import example
 from multiway.simulate.kopriva import kopriva_mixtures
 from multiway.simulate.mixing import Simulation, mix
+from multiway.simulate.quadrupolar import quadrupolar_mixture
 from multiway.simulate.spectra import pure_spectra
 
-__all__ = ["Simulation", "example", "kopriva_mixtures", "mix", "pure_spectra"]
+__all__ = ["Simulation", "example", "kopriva_mixtures", "mix", "pure_spectra", "quadrupolar_mixture"]

@@ -13,9 +13,8 @@ _MOST_RAYS = 300
 def clear_points(white: Whitened, noise: float, threshold: float) -> Array:
     """Return the points whose direction can be trusted, the strongest first."""
     lengths = np.linalg.norm(white.values, axis=0)
-    blur = noise * np.linalg.norm(1 / white.scales)
     # Where noise blurs every point, the strongest are still the best there are.
-    limit = max(threshold * lengths.max(), min(20 * blur, 0.3 * lengths.max()))
+    limit = max(threshold * lengths.max(), min(20 * white.blur(noise), 0.3 * lengths.max()))
     clear = np.flatnonzero(lengths >= limit)
     return clear[np.argsort(-lengths[clear], kind="stable")]
 
@@ -55,3 +54,9 @@ def _extreme(rays: Array, count: int) -> Array:
             alive[index] = True
             heapq.heappush(queue, (score, -index))
     return rays[:, alive]
+
+
+def peak_extent(spectrum: Array, apex: int) -> tuple[int, int]:
+    """Return the first point on each side of `apex` that is below half its height, or the spectrum's end."""
+    below = np.r_[0, np.flatnonzero(spectrum < spectrum[apex] / 2), len(spectrum) - 1]
+    return int(below[below <= apex].max()), int(below[below >= apex].min())

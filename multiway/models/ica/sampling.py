@@ -1,0 +1,19 @@
+"""A few points that stand for the spectra, for criteria that are too slow to use them all."""
+
+import numpy as np
+
+from multiway.models.projection import Whitened
+from multiway.numerics.arrays import Array
+
+
+def telling_points(white: Whitened, noise: float, max_points: int) -> Array:
+    """Return evenly spaced points among those with signal.
+
+    An even sample of every point would hold little but noise and tails, and miss narrow peaks.
+    """
+    lengths = np.linalg.norm(white.values, axis=0)
+    if len(lengths) <= max_points:
+        return np.arange(len(lengths))
+    limit = max(5 * white.blur(noise), 0.03 * lengths.max())
+    points = np.flatnonzero(lengths >= min(limit, np.sort(lengths)[-min(max_points, 200)]))
+    return points[np.linspace(0, len(points) - 1, min(len(points), max_points)).astype(int)]
