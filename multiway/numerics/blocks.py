@@ -37,3 +37,8 @@ def project(operator: Array, matrix: Array) -> Array:
 def _block_gram(block: Array) -> Array:
     block = block.astype(float, copy=False)
     return block @ block.T
+
+
+def is_chunked(matrix: Array) -> bool:
+    """Tell whether `matrix` is a Dask array."""
+    return hasattr(matrix, "dask")

@@ -1,0 +1,74 @@
+"""What the methods share that search over the rates of one law."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from multiway.errors import DataError
+from multiway.models.protocol import Factors, Needs, Problem
+from multiway.models.tensor.compressed import gram_root, is_strong, solve_spectra
+from multiway.models.tensor.modes import Curves
+from multiway.models.tensor.search import cancellation
+from multiway.models.tensor.variable_projection import Solution, descend, starts
+from multiway.numerics.arrays import Array
+from multiway.numerics.blocks import map_blocks
+from multiway.physics.laws import Law
+
+LAWS = ("diffusion", "cpmg", "inversion-recovery", "saturation-recovery")
+NEEDS = Needs(laws=LAWS)
+
+_MOST_POINTS = 4096
+
+
+def curves_of(problem: Problem) -> Curves:
+    """Return the law of the only series."""
+    return Curves(cast(Law, problem.series[0].law))
+
+
+def least_residual(
+    problem: Problem, n_components: int, fixed: tuple[float, ...], n_starts: int, max_iter: int, tol: float
+) -> list[Solution]:
+    """Fit the rates with free spectra from each start, the best first. The `fixed` constants come first."""
+    mode, root = curves_of(problem), gram_root(problem)
+    rates = mode.law.to_constant(np.array(fixed, float))
+    if len(fixed) > n_components:
+        raise DataError(f"There are {len(fixed)} fixed values for {n_components} compounds. Count them all in.")
+    if (rates > np.exp(mode.limits(2)[1, 1])).any():
+        raise DataError(
+            f"The fixed values {fixed} are beyond what these data can measure. "
+            f"Give them in {mode.law.attributes['units']}."
+        )
+    drawn = starts([mode], root, n_components - len(fixed), n_starts, problem.generator())
+    drawn = [[np.hstack([mode.from_rates(rates), start])] for (start,) in drawn]
+    solutions = [descend([mode], root, start, max_iter, tol, len(fixed)) for start in drawn]
+    return sorted(solutions, key=lambda solution: solution.cost)
+
+
+def strong_points(problem: Problem) -> Array:
+    """Return columns that stand above the noise, spread over the spectrum, at a total length of one."""
+    energy = np.concatenate(list(map_blocks(_energy, problem.matrix))) / problem.noise**2
+    strong = np.flatnonzero(is_strong(energy, len(problem.matrix)))
+    chosen = np.zeros(len(energy), bool)
+    chosen[strong[:: 1 + len(strong) // _MOST_POINTS]] = True
+    points = np.hstack(list(map_blocks(_chosen, problem.matrix, chosen))).astype(float)
+    return points / np.linalg.norm(points)
+
+
+def factors_at(
+    problem: Problem, parameters: Array, *, non_negative: bool, warnings: tuple[str, ...] = (), **details: Any
+) -> Factors:
+    """Complete the law's parameters with their spectra; `details` are further fields of `Factors`."""
+    mode = curves_of(problem)
+    mixing = mode.factor(parameters)
+    spectra = solve_spectra(problem, mixing, non_negative=non_negative)
+    constants = {problem.series[0].name: mode.constants(parameters)}
+    warnings = cancellation([mixing, spectra.T]) or warnings
+    return Factors(mixing, spectra, (mixing,), constants, warnings=warnings, **details)
+
+
+def _energy(block: Array) -> Array:
+    return np.einsum("ij,ij->j", block, block, dtype=float)
+
+
+def _chosen(block: Array, chosen: Array) -> Array:
+    return block[:, chosen]

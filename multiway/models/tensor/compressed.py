@@ -1,0 +1,98 @@
+"""A cube as a tensor, held in a few directions across its series."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from multiway.models.compression import moments
+from multiway.models.projection import principal_directions
+from multiway.models.protocol import Problem
+from multiway.models.tensor.variable_projection import unfolded
+from multiway.numerics.arrays import Array
+from multiway.numerics.blocks import map_blocks
+from multiway.numerics.nnls import nnls_normal
+
+
+def mode_sizes(problem: Problem) -> dict[str, int]:
+    """Name the tensor's modes, the series first.
+
+    An HSQC spectrum is no outer product, so f1 and f2 share a mode unless a third mode is lacking.
+    """
+    sizes = {series.name: series.size for series in problem.series}
+    if len(sizes) == 1 and len(problem.axes) == 2:
+        return sizes | dict(zip(("f1", "f2"), problem.spectral_shape, strict=True))
+    return sizes | {"spectra": problem.matrix.shape[1]}
+
+
+@dataclass(frozen=True, eq=False)
+class Compressed:
+    """``scale * basis @ coordinates`` is the matrix, less most of its noise. The matrix has length `scale`."""
+
+    basis: Array
+    coordinates: Array
+    scale: float
+    series_shape: tuple[int, ...]
+    spectral_shape: tuple[int, ...]
+
+    def within(self, spans: list[Array]) -> Array:
+        """Return the tensor with each spectral mode in the coordinates of its orthonormal span."""
+        core = self.coordinates.reshape(-1, *self.spectral_shape) @ spans[-1]
+        core = spans[0].T @ core if len(spans) == 2 else core
+        return np.tensordot(self.basis, core, 1).reshape(*self.series_shape, *core.shape[1:])
+
+    def above_noise(self, noise: float) -> "Compressed":
+        """Drop the empty points of a joint spectral mode: they tell nothing, and bias a non-negative fit."""
+        if len(self.spectral_shape) > 1:
+            return self
+        energy = np.einsum("ij,ij->j", self.coordinates, self.coordinates) * (self.scale / noise) ** 2
+        kept = self.coordinates[:, is_strong(energy, len(self.coordinates))]
+        return replace(self, coordinates=kept, spectral_shape=kept.shape[1:])
+
+    def spectral_spans(self, count: int) -> list[Array]:
+        """Return the strongest directions of each spectral mode."""
+        core = self.coordinates.reshape(-1, *self.spectral_shape)
+        return [leading_directions(unfolded(core, axis), count) for axis in range(1, core.ndim)]
+
+
+def compress(problem: Problem, n_directions: int) -> Compressed:
+    """Read the matrix twice: for its Gram matrix, and to project it. Missing values count as zero."""
+    summary = moments(problem)
+    basis, scale = summary.directions()[:, :n_directions], float(np.sqrt(np.trace(summary.gram)))
+    coordinates = np.hstack(list(map_blocks(partial(_apply, basis.T / scale), problem.matrix)))
+    spectral_shape = tuple(mode_sizes(problem).values())[len(problem.series) :]
+    return Compressed(basis, coordinates, scale, problem.series_shape, spectral_shape)
+
+
+def is_strong(energy: Array, freedom: int) -> Array:
+    """Mark the sums of squares that unit noise cannot explain, and the greatest hundred in any case."""
+    fewest = min(100, len(energy))
+    return energy >= min(freedom + 5 * np.sqrt(2 * freedom) + 5, np.partition(energy, -fewest)[-fewest])
+
+
+def leading_directions(matrix: Array, count: int) -> Array:
+    """Return up to `count` left singular vectors, from the smaller Gram matrix, with repeatable signs."""
+    if len(matrix) <= matrix.shape[1]:
+        return principal_directions(matrix @ matrix.T, count)[1]
+    return np.linalg.qr(matrix @ principal_directions(matrix.T @ matrix, count)[1])[0]
+
+
+def gram_root(problem: Problem) -> Array:
+    """Return a square matrix of length one that leaves the same least-squares residuals as the data."""
+    strengths, directions = np.linalg.eigh(moments(problem).gram)
+    return directions * np.sqrt(np.maximum(strengths, 0) / strengths.sum())
+
+
+def solve_spectra(problem: Problem, mixing: Array, *, non_negative: bool) -> Array:
+    """Return the least-squares spectra at full resolution, in one pass."""
+    solve = partial(_non_negative, mixing) if non_negative else partial(_apply, np.linalg.pinv(mixing))
+    return np.hstack([part.astype(problem.matrix.dtype) for part in map_blocks(solve, problem.matrix)])
+
+
+def _apply(operator: Array, block: Array) -> Array:
+    product = operator @ block
+    return operator @ np.nan_to_num(block) if np.isnan(product).any() else product
+
+
+def _non_negative(mixing: Array, block: Array) -> Array:
+    return nnls_normal(mixing.T @ mixing, _apply(mixing.T, block))

@@ -1,0 +1,146 @@
+"""Parallel factor analysis."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from multiway.models.compression import moments
+from multiway.models.options import check_options
+from multiway.models.protocol import Extra, Factors, Needs, Problem
+from multiway.models.tensor.alternation import alternate
+from multiway.models.tensor.compressed import Compressed, compress, mode_sizes, solve_spectra
+from multiway.models.tensor.gaps import filled_by_rank, spectra_from_present
+from multiway.models.tensor.modes import Curves, Loadings, Mode
+from multiway.models.tensor.search import cancellation, search
+from multiway.numerics.arrays import Array, khatri_rao
+from multiway.numerics.blocks import is_chunked
+from multiway.numerics.core_consistency import core_consistency
+
+_SPARE_DIRECTIONS = 4
+_MOST_REFILLS = 500
+# The filled values have settled when their change is this fraction of the residual sum of squares.
+_SETTLED = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class PARAFAC:
+    """Parallel factor analysis: each compound is an outer product of one vector for each mode.
+
+    Each series dimension is a mode, and follows its law if it has one. The spectral dimensions are one mode
+    together, named ``spectra``; on a cube with one series dimension, ``f1`` and ``f2`` are a mode each.
+    The answer is unique if the compounds differ in every mode. Peaks must not move, and all the protons of
+    a compound must share its T1. The result gains ``core_consistency``, in per cent. Near 100 it confirms
+    the model; nearly collinear decays magnify the noise in it, so that it can be negative for a right answer.
+
+    The least-squares model is the published one. It is found by variable projection on a compressed cube
+    from several starts, and the best is finished by alternating least squares; points that hold only noise
+    are left out until the end. Missing values are filled from the model until they settle.
+
+    Parameters
+    ----------
+    free
+        The dimensions that are not to follow their law, such as ``("gradient",)``, or ``("all",)``.
+    non_negative
+        The modes to keep non-negative, such as ``("mixture", "spectra")``; ``("all",)`` means every mode
+        that follows no law. A dimension that is named here does not follow its law.
+    n_starts
+        The number of starts.
+    max_iter, tol
+        Stop after this many sweeps, or when one gains less than this fraction of the sum of squares.
+
+    References
+    ----------
+    Harshman, UCLA Working Papers in Phonetics 1970, 16, 1. Bro, Chemom. Intell. Lab. Syst. 1997, 38, 149.
+    Nilsson, Botana and Morris, Anal. Chem. 2009, 81, 8119.
+
+    Examples
+    --------
+    >>> import multiway as mw
+    >>> result = mw.unmix(mw.simulate.example("t1-dosy").cube, 4, method="parafac")
+    >>> result["t1"].sortby(result["t1"]).values.round(1).tolist()
+    [0.6, 1.0, 1.7, 3.2]
+    """
+
+    needs: ClassVar[Needs] = Needs(three_way=True, complete=False)
+
+    free: tuple[str, ...] = ()
+    non_negative: tuple[str, ...] = ()
+    n_starts: int = 10
+    max_iter: int = 1000
+    tol: float = 1e-8
+
+    def __post_init__(self) -> None:
+        for name in ("free", "non_negative"):
+            if isinstance(getattr(self, name), str):
+                object.__setattr__(self, name, (getattr(self, name),))
+        check_options(self, positive=("n_starts", "max_iter"), non_negative=("tol",))
+
+    def objection(self, problem: Problem) -> str | None:
+        names = mode_sizes(problem)
+        if unknown := [
+            name for name in (*self.free, *self.non_negative) if name not in (*names, "spectra", "all")
+        ]:
+            return f"has no mode {unknown[0]!r} in this cube, only {', '.join(names)}"
+        if is_chunked(problem.matrix) and _has_holes(problem):
+            return "cannot stream a cube with missing values (NaN) other than whole points"
+        return None
+
+    def fit(self, problem: Problem, n_components: int) -> Factors:
+        modes, split, holes = self._modes(problem), len(problem.series), _has_holes(problem)
+        whole = replace(problem, matrix=filled_by_rank(problem.matrix, n_components)) if holes else problem
+        start, n_iter, settled = None, 0, not holes
+        for _ in range(_MOST_REFILLS):
+            data = compress(whole, n_components + _SPARE_DIRECTIONS).above_noise(problem.noise)
+            if start is None:
+                start, doubts = search(modes, data, n_components, self.n_starts, problem.generator())
+            solution = alternate(modes, data, start, self.max_iter, self.tol, problem.progress)
+            start, n_iter = solution.parameters[:-1], n_iter + solution.n_iter
+            factors = [mode.factor(part) for mode, part in zip(modes, solution.parameters, strict=True)]
+            mixing = khatri_rao(factors[:split])
+            if len(data.spectral_shape) == 1:
+                spectra = solve_spectra(whole, mixing, non_negative=self._is_non_negative("spectra"))
+            else:
+                spectra = data.scale * khatri_rao(factors[split:]).T
+            if settled or not solution.converged:
+                break
+            if len(data.spectral_shape) == 1 and not self._is_non_negative("spectra"):
+                spectra = spectra_from_present(problem.matrix, mixing, spectra)
+            filled = np.where(np.isnan(problem.matrix), mixing @ spectra, problem.matrix)
+            change = np.sum(((filled - whole.matrix) / data.scale) ** 2)
+            whole, settled = replace(problem, matrix=filled), bool(change < _SETTLED * solution.cost + 1e-14)
+        laws = zip(problem.series, modes, solution.parameters, strict=False)
+        return Factors(
+            mixing,
+            spectra.astype(problem.matrix.dtype, copy=False),
+            tuple(factors[:split]),
+            {series.name: mode.constants(part) for series, mode, part in laws if isinstance(mode, Curves)},
+            converged=solution.converged and settled,
+            n_iter=n_iter,
+            warnings=cancellation(factors) or doubts,
+            extras={"core_consistency": _consistency(data, factors[:split], factors[split:])},
+        )
+
+    def _modes(self, problem: Problem) -> list[Mode]:
+        released = (*self.free, *(name for name in self.non_negative if name != "all"))
+        laws = {one.name: one.law for one in problem.series if not {one.name, "all"} & set(released)}
+        return [
+            Curves(law) if (law := laws.get(name)) else Loadings(self._is_non_negative(name))
+            for name in mode_sizes(problem)
+        ]
+
+    def _is_non_negative(self, name: str) -> bool:
+        return bool({name, "all", "spectra" if name in ("f1", "f2") else name} & set(self.non_negative))
+
+
+def _has_holes(problem: Problem) -> bool:
+    """Tell whether any gap matters. A point that every spectrum lacks may count as zero in a joint mode."""
+    summary = moments(problem)
+    expected = summary.points if "spectra" in mode_sizes(problem) else problem.matrix.shape[1]
+    return bool((summary.counts < expected).any())
+
+
+def _consistency(data: Compressed, profiles: list[Array], spectral: list[Array]) -> Extra:
+    spans, within = zip(*map(np.linalg.qr, spectral), strict=True)
+    value = core_consistency(data.within(list(spans)), [*profiles, *within])
+    return Extra((), np.array(value), "core consistency", "percent")

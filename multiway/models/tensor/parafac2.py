@@ -1,0 +1,131 @@
+"""PARAFAC2, through TensorLy."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from multiway.errors import DataError
+from multiway.models.options import check_options
+from multiway.models.protocol import Extra, Factors, Needs, Problem
+from multiway.models.tensor.compressed import leading_directions, mode_sizes
+from multiway.models.tensor.modes import Loadings
+from multiway.models.tensor.search import cancellation
+from multiway.models.tensor.variable_projection import descend, starts, unfolded
+from multiway.numerics.arrays import Array, khatri_rao, unit
+
+
+@dataclass(frozen=True, kw_only=True)
+class PARAFAC2:
+    """PARAFAC2: as `PARAFAC`, but one factor may change shape from each sample to the next.
+
+    The samples are the first series dimension (a free one, if there is any). The changing factor must keep
+    its cross products, as spectra nearly do whose peaks move but overlap no more or less. No law is imposed,
+    and there should be several more samples than compounds. The result's spectra and profiles are the means
+    over the samples, and ``varying_factor`` holds each sample's own, at length one.
+
+    Parameters
+    ----------
+    varying
+        The mode that changes: ``spectra``, the second series dimension, or ``f1`` or ``f2`` on a cube with
+        one series dimension (where ``spectra`` means ``f2``).
+    n_starts
+        The number of starts: a trilinear fit, then random ones.
+    max_iter, tol
+        Stop after this many iterations, or when one changes the relative residual by less than this.
+
+    References
+    ----------
+    Kiers, ten Berge and Bro, J. Chemom. 1999, 13, 275.
+
+    Examples
+    --------
+    >>> import multiway as mw
+    >>> spectra = mw.simulate.pure_spectra(2, shape=512)
+    >>> amounts = [[1, 2], [3, 1], [2, 2], [1, 4]]
+    >>> cube = mw.simulate.mix(spectra, concentrations=amounts, t2=[0.2, 0.9]).cube
+    >>> mw.unmix(cube, 2, method="parafac2")["varying_factor"].dims
+    ('mixture', 'component', 'f2')
+    """
+
+    needs: ClassVar[Needs] = Needs(three_way=True)
+
+    varying: str = "spectra"
+    n_starts: int = 1
+    max_iter: int = 1000
+    tol: float = 1e-7
+
+    def __post_init__(self) -> None:
+        check_options(self, positive=("n_starts", "max_iter", "tol"))
+
+    def objection(self, problem: Problem) -> str | None:
+        names = list(mode_sizes(problem))
+        if len(names) > 3:
+            return "takes at most two series dimensions"
+        if self.varying not in (*names[1:], "spectra"):
+            return f"cannot let {self.varying!r} vary in this cube, only {' or '.join(names[1:])}"
+        return None
+
+    def fit(self, problem: Problem, n_components: int) -> Factors:
+        sizes = mode_sizes(problem)
+        names = list(sizes)
+        if n_components > (most := min(list(sizes.values())[1:])):
+            raise DataError(
+                f"parafac2 finds at most {most} compounds in this cube. Ask for fewer, or use parafac."
+            )
+        axis = 1 if self.varying == names[1] else 2
+        slices = problem.matrix.reshape(*sizes.values()).swapaxes(1, axis).astype(float)
+        (amounts, varying, shared), converged, n_iter = self._decompose(problem, slices, n_components)
+        model = ((varying * amounts[:, None]) @ shared.T).swapaxes(1, axis).reshape(problem.matrix.shape)
+
+        # A sample's amount and shape can change sign together; turn every shape the same way.
+        lengths = np.linalg.norm(varying, axis=1)
+        largest = varying[np.abs(amounts * lengths).argmax(axis=0), :, np.arange(n_components)].T
+        signs = np.copysign(1, np.sum(varying * largest, axis=1))
+        amounts, varying = amounts * lengths * signs, unit(varying, 1) * signs[:, None]
+        mean = unit(np.sum(varying * amounts[:, None] ** 2, axis=0), 0)
+        factors = [amounts, mean, shared] if axis == 1 else [amounts, shared, mean]
+        split = len(problem.series)
+        along = "point" if names[axis] == "spectra" else names[axis]
+        own = (varying * np.copysign(1, np.sum(mean**3, axis=0))).swapaxes(1, 2).astype(problem.matrix.dtype)
+        return Factors(
+            khatri_rao(factors[:split]),
+            khatri_rao(factors[split:]).T.astype(problem.matrix.dtype),
+            tuple(factors[:split]),
+            model=model.astype(problem.matrix.dtype),
+            converged=converged,
+            n_iter=n_iter,
+            warnings=cancellation(factors),
+            extras={"varying_factor": Extra((names[0], "component", along), own, "each sample's own factor")},
+        )
+
+    def _decompose(self, problem: Problem, slices: Array, rank: int) -> tuple[list[Array], bool, int]:
+        """Return the amounts, the varying factors and the shared one. TensorLy gets only small slices."""
+        from tensorly.decomposition import parafac2
+
+        scale, generator = np.linalg.norm(slices), problem.generator()
+        common = leading_directions(unfolded(slices, 2), rank + 4)
+        narrow = slices @ common / scale
+        spans, small = np.linalg.qr(narrow)
+        runs = []
+        for k in range(self.n_starts):
+            options = {"tol": self.tol, "random_state": int(generator.integers(2**31)), "return_errors": True}
+            start = "random" if k else _trilinear_start(narrow, spans, rank, generator)
+            runs.append(parafac2(list(small), rank, self.max_iter, start, n_iter_parafac=2, **options))
+            problem.progress((k + 1) / self.n_starts)
+        (weights, (amounts, shape, shared), projections), errors = min(runs, key=lambda run: run[1][-1])
+        converged = len(errors) > 1 and bool(abs(errors[-1] - errors[-2]) < self.tol)
+        varying = spans @ np.array(projections) @ shape
+        return [amounts * weights * scale, varying, common @ shared], converged, len(errors)
+
+
+def _trilinear_start(slices: Array, spans: Array, rank: int, generator: np.random.Generator) -> tuple:
+    """Fit a trilinear model to the slices, and write it as a PARAFAC2 tensor within each slice's span."""
+    across, along = (leading_directions(unfolded(slices, axis), rank) for axis in (0, 1))
+    core, modes = np.einsum("ia,ikb->akb", across, slices.swapaxes(1, 2) @ along), [Loadings()] * 2
+    matrix = core.reshape(-1, core.shape[-1])
+    fits = [descend(modes, matrix, start, 30, 1e-6) for start in starts(modes, core, rank, 3, generator)]
+    amounts, shared = min(fits, key=lambda fit: fit.cost).parameters
+    basis, shape = np.linalg.qr(along @ np.linalg.lstsq(khatri_rao([amounts, shared]), matrix)[0].T)
+    left, _, right = np.linalg.svd(spans.swapaxes(1, 2) @ basis, full_matrices=False)
+    return np.ones(rank), [across @ amounts, shape, shared], list(left @ right)

@@ -1,0 +1,31 @@
+"""How nearly a tensor is a sum of outer products of given factors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from multiway.numerics.arrays import Array, khatri_rao, unit
+
+
+def core_consistency(tensor: Array, factors: Sequence[Array]) -> float:
+    """Return the core consistency in per cent: near 100 if the model suits, under 50 or negative if not.
+
+    `factors` holds a length × component matrix for each axis of `tensor`, and their outer products sum to
+    the model. The least-squares Tucker core of those factors is compared with the model's own, which is
+    superdiagonal (Bro and Kiers, J. Chemom. 2003, 17, 274). Each component's size is first shared equally
+    between the modes, since the figure depends on that choice. Missing values are taken from the model.
+
+    Examples
+    --------
+    >>> tensor = np.zeros((2, 2, 2))
+    >>> tensor[0, 0, 0], tensor[1, 1, 1], tensor[0, 1, 1] = 1, 1, 0.5
+    >>> core_consistency(tensor, [np.eye(2)] * 3)
+    87.5
+    """
+    factors = [factor.astype(float) for factor in factors]
+    sizes = np.prod([np.linalg.norm(factor, axis=0) for factor in factors], axis=0)
+    excess = np.nan_to_num(tensor - (khatri_rao(factors[:-1]) @ factors[-1].T).reshape(tensor.shape))
+    for factor in reversed(factors):
+        inverse = np.linalg.pinv(unit(factor, 0) * sizes ** (1 / len(factors)))
+        excess = np.tensordot(inverse, excess, (1, -1))
+    return float(100 * (1 - np.sum(excess**2) / len(sizes)))
