@@ -19,7 +19,7 @@ _READING: dict[str, dict[str, Any]] = {
     "pdata": {"metavar": "N", "type": parsing.count, "help": "the Bruker processing number"},
     "delta": {"metavar": "TIME", "help": "the length of the gradient pulse, as 2ms"},
     "big_delta": {"metavar": "TIME", "help": "the diffusion time, as 100ms"},
-    "sequence": {"metavar": "NAME", "help": "monopolar, bipolar, oneshot or another kind of diffusion sequence"},
+    "sequence": {"metavar": "NAME", "help": "monopolar, bipolar, oneshot, double-ste or bipolar-double-ste"},
     "experiment": {"metavar": "NAME", "help": "inversion-recovery, saturation-recovery or cpmg"},
     "loop_time": {"metavar": "TIME", "help": "the duration of one CPMG loop, for a list of counts"},
     "b": {"metavar": "LIST", "help": "b-values, as '0,500,1000 s/mm2', or a file of them"},
@@ -31,6 +31,7 @@ _READING: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "the encoding of a text file, as cp1252"},
     "decimal": {"metavar": "MARK", "help": "the decimal mark of a table: '.' or ','"},
     "orientation": {"metavar": "WAY", "help": "whether a table has its spectra in rows or columns"},
+    "lazy": {"action": "store_const", "const": True, "help": "read NetCDF or Zarr in chunks, even if small"},
 }
 # fmt: on
 

@@ -39,11 +39,15 @@ def add_outputs(parser: Parser, *, report: bool = True) -> None:
 
 def check_outputs(options: Namespace) -> None:
     """Refuse an output that could not be written."""
+    from multiway.io.saving import check_output
+
     for flag, path, suffixes in (("--plot", options.plot, _PICTURES), ("--report", options.report, _PAGES)):
         if path and path.suffix.lower() not in suffixes:
             raise UsageError(f"{flag} cannot write {path}. End its name with one of: {', '.join(suffixes)}.")
-    for path in _targets(options):
-        check_writable(path)
+        if path:
+            check_writable(path)
+    for path in options.output:
+        check_output(path)
     protect(options, options.inputs)
 
 
@@ -63,12 +67,21 @@ def write_outputs(
     for path in options.output:
         mw.save(data, path)
     if options.plot:
-        figure = mw.plot.overview(data)
-        with atomic_path(options.plot) as scratch:
-            figure.savefig(scratch, dpi=150)
+        _write_picture(data, options.plot)
     if options.report:
         mw.write_report(data, options.report, scan=scan)
     return _targets(options)
+
+
+def _write_picture(data: xr.Dataset | xr.DataArray, path: Path) -> None:
+    """Draw as `plot.overview` does, but without pyplot, which would look for a screen."""
+    from matplotlib.figure import Figure
+
+    from multiway.plot.charts import footnote, main_charts
+    from multiway.plot.drawing import draw
+
+    with atomic_path(path) as scratch:
+        draw(main_charts(data), Figure(), footnote(data)).savefig(scratch, dpi=150)
 
 
 def _targets(options: Namespace) -> list[Path]:

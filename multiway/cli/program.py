@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+import multiway
 from multiway.cli.parsing import Parser, UsageError, printable
 from multiway.cli.verbs import compare, convert, fit, info, methods, scan, unmix
 from multiway.errors import DataError
@@ -68,7 +69,7 @@ def _overview() -> Parser:
     parser = Parser(
         prog="multiway",
         usage="multiway VERB INPUT... [options]",
-        description=f"Unmix NMR spectra: DOSY, relaxation series and spectra of several mixtures.\n\nverbs:\n{verbs}",
+        description=f"{multiway.__doc__}\n\nverbs:\n{verbs}",
         epilog="Try:  multiway unmix example:dosy --report dosy.html\nMore: multiway VERB --help",
     )
     parser.add_argument("verb", choices=VERBS, metavar="VERB", help=argparse.SUPPRESS)

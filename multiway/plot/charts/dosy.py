@@ -1,0 +1,137 @@
+"""The DOSY chart: D, or a relaxation time, against ppm, under the spectrum."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from multiway.errors import DataError
+from multiway.numerics.arrays import Array
+from multiway.plot.labels import CONSTANTS, INK, colour, components_of, constant_text, constants_in, name_of
+from multiway.plot.marks import band, contours, error_bars, noise_of, segments, trace
+from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, padded
+from multiway.plot.spectra import INTENSITY, ppm_axis, skyline, spectral_axes, spectrum_marks
+
+_LEVELS = (0.03, 0.1, 0.3, 0.6)  # of a compound's tallest peak
+_THINNEST = 0.004  # of the axis: a smaller error could not be seen
+
+
+def dosy_chart(result: xr.Dataset, name: str | None = None) -> Chart:
+    """Return the chart of an unmixing, a fit or a distribution, for its first constant by default."""
+    if not constants_in(result):
+        raise DataError("This result has no D, T1 or T2 to chart. Unmix or fit a DOSY or relaxation series.")
+    name = name or constants_in(result)[0]
+    title = "DOSY chart" if name == "diffusion_coefficient" else f"{CONSTANTS[name].symbol} chart"
+    if "distribution" in result:
+        caption, (above, main) = "Contours of the distribution.", _distribution(result, name)
+    elif "spectra" in result:
+        caption = "Each peak is a Gaussian as wide as the standard error, or the thinnest that can be drawn."
+        above, main = _compounds(result, name)
+    else:
+        caption, (above, main) = "Error bars are one standard error.", _fits(result, name)
+    spectrum = [Row([Panel(replace(main.x, label=""), INTENSITY, above)], 1.5)] if above else []
+    return Chart(title, caption, [*spectrum, Row([main], 3.3)])
+
+
+def _compounds(result: xr.Dataset, name: str) -> tuple[list[Mark], Panel]:
+    scale, components = CONSTANTS[name].scale, components_of(result)
+    spectra = skyline(result["spectra"])
+    x = spectral_axes(result["spectra"])["f2"]
+    errors = result.get(f"{name}_stderr", 0 * result[name]).values / scale
+    y = _constant_axis(name, result[name].values / scale, errors)
+    above, marks = [], []
+    for index, one in enumerate(components):
+        spectrum = spectra.isel(component=index, missing_dims="ignore")
+        above += spectrum_marks(spectrum, colour(index), among=len(components))
+        if np.isfinite(value := float(one[name]) / scale):
+            label = f"{name_of(one)}:  {constant_text(one, name)}"
+            marks.append(Mark(np.array(x.limits), np.full(2, value), colour(index), "thin", opacity=0.3))
+            marks.append(Mark(np.empty(0), np.empty(0), colour(index), label=label))
+            marks += _peaks(spectrum, value, float(np.atleast_1d(errors)[index]), y, colour(index))
+    return above, Panel(x, y, marks or [Mark(np.empty(0), np.empty(0), INK)])
+
+
+def _peaks(spectrum: xr.DataArray, value: float, error: float, axis: Axis, colour: str) -> list[Mark]:
+    """Return the filled contours of a spectrum times a Gaussian, which are known in closed form."""
+    assert axis.limits is not None
+    outline = trace(spectrum["f2"].values, np.abs(spectrum.values), colour, points=16384)
+    heights, top = outline.y, np.fmax.reduce(outline.y)
+    low, high = np.log(axis.limits) if axis.log else axis.limits
+    width = np.clip(np.nan_to_num(error / value if axis.log else error), _THINNEST * (high - low), high - low)
+    marks = []
+    for level in np.unique(np.maximum(np.array(_LEVELS) * top, min(4 * noise_of(heights), 0.1 * top))):
+        above = heights > level
+        inside = np.convolve(above, np.ones(3))[1:-1] > 0  # each shape closes on the points beside it
+        reach = np.where(inside & np.isfinite(heights), 0.0, np.nan)
+        reach[above] = width * np.sqrt(2 * np.log(heights[above] / level))
+        edges = (value * np.exp(-reach), value * np.exp(reach)) if axis.log else (value - reach, value + reach)
+        marks.append(band(outline.x, *edges, colour, 0.45))
+    return marks
+
+
+def _fits(result: xr.Dataset, name: str) -> tuple[list[Mark], Panel]:
+    scale = CONSTANTS[name].scale
+    places = result["position" if "position" in result.variables else "f2"]
+    x, values, errors = (
+        one.values.ravel() for one in xr.broadcast(places, result[name], result[f"{name}_stderr"])
+    )
+    values, errors = values / scale, errors / scale
+    if "region" not in result.dims:  # most points hold only noise
+        shown = np.flatnonzero(errors < 0.2 * np.abs(values))
+        shown = shown[:: 1 + len(shown) // 20_000]
+        x, values, errors = x[shown], values[shown], errors[shown]
+    marks = [error_bars(x, values, errors, colour(5)), Mark(x, values, colour(0), "points")]
+    above: list[Mark] = []
+    if "region" in result.dims:
+        low, high, level = (
+            one.values.ravel()
+            for one in xr.broadcast(result["region_low"], result["region_high"], result[name])
+        )
+        marks.append(segments([low, high], [level / scale] * 2, colour(0)))
+    spectrum = result.get("data_rms", None if "region" in result.dims else result["amplitude"])
+    if spectrum is None:
+        axis = Axis("Shift (ppm)", falling=True)
+    else:
+        spectrum = skyline(spectrum.sum([dim for dim in spectrum.dims if dim not in ("f1", "f2")], min_count=1))
+        above, axis = spectrum_marks(spectrum, INK), spectral_axes(spectrum)["f2"]
+    return above, Panel(axis, _constant_axis(name, values, errors), marks)
+
+
+def _distribution(result: xr.Dataset, name: str) -> tuple[list[Mark], Panel]:
+    distribution = skyline(result["distribution"])
+    distribution = distribution.sum([dim for dim in distribution.dims if dim not in (name, "f2")]).transpose(
+        name, "f2"
+    )
+    spectrum, constants = distribution.sum(name), result[name].values / CONSTANTS[name].scale
+    # Equal ratios become equal steps, so that none is taken for a gap.
+    marks = contours(result["f2"].values, np.log(constants), distribution.values, colour(0), vertices=200_000)
+    y = Axis(CONSTANTS[name].heading, padded(constants, 0, log=True), log=True)
+    x = ppm_axis(result, "f2", spectral_axes(spectrum)["f2"].limits)
+    return spectrum_marks(spectrum, INK), Panel(x, y, [replace(mark, y=np.exp(mark.y)) for mark in marks])
+
+
+def _constant_axis(name: str, values: Array, errors: Array) -> Axis:
+    """Show the values that are determined, on a logarithmic axis if they span a decade."""
+    values, errors = np.atleast_1d(values, np.nan_to_num(errors))
+    known = np.isfinite(values) & (errors < np.abs(values))
+    shown = values[known] if known.any() else values[np.isfinite(values)]
+    log = bool(shown.size and 0 < 10 * shown.min() < shown.max() and known.sum() == np.isfinite(values).sum())
+    near_zero = values[errors < 0.2 * np.abs(shown).max(initial=0)]
+    reach = np.concatenate(
+        [0.93 * shown, 1.07 * shown, near_zero, (values + errors)[known], (values - errors)[known]]
+    )
+    return Axis(CONSTANTS[name].heading, padded(reach, 0.12, log=log), log=log)
+
+
+def local_t1_chart(result: xr.Dataset) -> Chart:
+    """Return the T1 of each multiplet, where it was free for each."""
+    marks = []
+    for index, one in enumerate(components_of(result)):
+        size = np.abs(one["spectra"])
+        peaks = one["local_t1"].where(size > 0.05 * size.max())
+        x, y = (each.values.ravel() for each in xr.broadcast(one["f2"], peaks))
+        marks.append(Mark(x[np.isfinite(y)], y[np.isfinite(y)], colour(index), "points", name_of(one)))
+    panel = Panel(spectral_axes(result["spectra"])["f2"], Axis(CONSTANTS["t1"].heading), marks)
+    return Chart(
+        "T1 of each multiplet", "One D for each compound, with T1 free along its spectrum.", [Row([panel], 3.0)]
+    )

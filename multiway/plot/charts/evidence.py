@@ -1,0 +1,86 @@
+"""The evidence for a result: what the model leaves over, and how many compounds the data support."""
+
+import numpy as np
+import xarray as xr
+
+from multiway.plot.labels import GREY, INK, colour
+from multiway.plot.marks import bars
+from multiway.plot.profiles import series_axis
+from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, in_rows, padded
+from multiway.plot.spectra import skyline, spectral_axes, spectrum_marks
+
+_MOST_SINGULAR_VALUES = 20
+
+
+def residuals_chart(result: xr.Dataset) -> Chart:
+    """Return the residual along the spectrum and along each series dimension, in units of the noise."""
+    noise = float(result.attrs.get("noise_level", 0)) or 1.0
+    x = spectral_axes(result["spectra"])["f2"]
+    data, residual = (skyline(result[name]) / noise for name in ("data_rms", "residual_rms"))
+    marks = [
+        *spectrum_marks(data, GREY, "data", among=12),
+        *spectrum_marks(residual, colour(1), "residual", among=12),
+    ]
+    limits = (0.3, max(10.0, 1.5 * float(data.max())))
+    along = Panel(x, Axis("RMS / noise", limits, log=True), [*marks, _level(x.limits, 1.0, "noise")])
+    by_spectrum, panels = result["residual_by_spectrum"] / noise, []
+    for dim in map(str, by_spectrum.dims):
+        axis, steps = series_axis(result, dim)
+        sizes = ((by_spectrum**2).mean([other for other in by_spectrum.dims if other != dim]) ** 0.5).values
+        mark = bars(steps, sizes, 0.6, colour(1)) if axis.names else Mark(steps, sizes, colour(1), "points")
+        y = Axis("Residual / noise", (0, 1.15 * float(np.fmax.reduce(sizes, initial=1))))
+        panels.append(Panel(axis, y, [mark, _level(padded(steps, log=axis.log), 1.0)]))
+    caption = "A good model leaves only noise. Peaks in the residual mark the signals that it describes badly."
+    if "f1" in result.dims:
+        caption += " The greatest value along F1 is shown, which lies above the noise by chance."
+    return Chart("Residuals", caption, [Row([along], 2.6), Row(panels, 2.0)])
+
+
+def count_chart(scan: xr.Dataset) -> Chart:
+    """Return each line of evidence for the number of compounds. A result has only the singular values."""
+    panels = [_singular_values(scan["singular_values"])]
+    for name, title, log in (
+        ("residual", "Residual / noise", True),
+        ("cross_validation_error", "Cross-validation error", True),
+        ("core_consistency", "Core consistency", False),
+    ):
+        if name in scan and np.isfinite(scan[name]).any():
+            counts, values = scan["count"].values.astype(float), scan[name].values
+            values = values if log else values.clip(min=0)
+            chosen = counts == scan.attrs.get("n_components")
+            marks = [
+                Mark(counts, values, GREY),
+                Mark(counts, values, INK, "rings"),
+                Mark(counts[chosen], values[chosen], colour(1), "points", "chosen"),
+            ]
+            panels.append(
+                Panel(Axis("Compounds", names=_numbers(int(counts.max()))), Axis(log=log), marks, title)
+            )
+    caption = "Each singular value above the noise is one pattern in the data: a compound, or an imperfection."
+    return Chart("Number of compounds", caption, in_rows(panels, 4, 2.7))
+
+
+def _singular_values(singular: xr.DataArray) -> Panel:
+    edge = float(singular.attrs.get("noise_edge", 0))
+    values = singular.values[:_MOST_SINGULAR_VALUES] / (edge or 1.0)
+    ranks = np.arange(1.0, len(values) + 1)
+    marks = [Mark(ranks, values, GREY), Mark(ranks, values, colour(0), "points")]
+    if edge:
+        marks.append(_level((0.4, len(values) + 0.6), 1.0, "noise"))
+    limits = padded(np.append(values.clip(min=0.01), 1.0), log=True)
+    return Panel(
+        Axis("Rank", names=_numbers(len(values))),
+        Axis(limits=limits, log=True),
+        marks,
+        "Singular values / noise",
+    )
+
+
+def _numbers(count: int) -> tuple[str, ...]:
+    return tuple(
+        str(number) if count <= 10 or number % 5 == 0 or number == 1 else "" for number in range(1, count + 1)
+    )
+
+
+def _level(limits: tuple[float, float] | None, height: float, label: str = "") -> Mark:
+    return Mark(np.array(limits, dtype=float), np.full(2, height), INK, "dashed", label)

@@ -1,0 +1,78 @@
+"""The data themselves: a cube's spectra, and the curve of each fitted region."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from multiway.cube.schema import STEPS, series_dims
+from multiway.plot.labels import (
+    CONSTANTS,
+    colour,
+    constant_text,
+    constants_in,
+    profile_dims,
+    shorten,
+    step_names,
+)
+from multiway.plot.profiles import profile_panel
+from multiway.plot.scene import Chart, Row, in_rows
+from multiway.plot.spectra import spectral_axes, spectrum_marks, spectrum_panel
+
+_MOST_TRACES, _MOST_MAPS, _MOST_CURVES = 16, 6, 16
+
+
+def cube_chart(cube: xr.DataArray) -> Chart:
+    """Return spectra from evenly along the series: stacked in 1D, side by side in 2D."""
+    shape = {dim: cube.sizes[dim] for dim in series_dims(cube)}
+    total = int(np.prod(list(shape.values())))
+    picks = np.linspace(0, total - 1, min(total, _MOST_MAPS if "f1" in cube.dims else _MOST_TRACES)).round()
+    places = [
+        dict(zip(shape, np.unravel_index(int(pick), tuple(shape.values())), strict=True)) for pick in picks
+    ]
+    spectra = [cube.isel(place).real.compute() for place in places]
+    titles = [
+        ", ".join(f"{dim} {shorten(step_names(cube, dim)[step], 40)}" for dim, step in place.items())
+        for place in places
+    ]
+    axes = spectral_axes(spectra[0].copy(data=np.fmax.reduce([np.abs(one.values) for one in spectra])))
+    caption = f"{len(spectra)} of {total} spectra."
+    if "f1" in axes:
+        maps = [spectrum_marks(one, colour(0), among=len(spectra)) for one in spectra]
+        panels = [spectrum_panel(axes, marks, title) for marks, title in zip(maps, titles, strict=True)]
+        return Chart("Spectra", caption, in_rows(panels, 2, 3.6 if len(panels) > 1 else 6.0))
+    spacing = max(float(np.abs(one).max()) for one in spectra) / len(spectra)
+    marks = []
+    for index, one in enumerate(spectra):
+        shade = colour(0) if set(shape) & set(STEPS) else colour(index)
+        marks += spectrum_marks(one + index * spacing, shade, among=len(spectra))
+    title = f"From {titles[0]} (bottom) to {titles[-1]} (top)" if total > 1 else ""
+    return Chart("Spectra", caption, [Row([spectrum_panel(axes, marks, title)], 5.0)])
+
+
+def curves_chart(fit: xr.Dataset) -> Chart:
+    """Return the data and the fitted curve of the strongest regions, in their own order."""
+    sizes = np.abs(fit["amplitude"]).sum([dim for dim in fit["amplitude"].dims if dim != "region"]).values  # type: ignore[call-overload]
+    dims = [dim for dim in profile_dims(fit) if dim in STEPS]
+    panels = []
+    for index in np.sort(np.argsort(-sizes)[: _MOST_CURVES // max(1, len(dims))]):
+        one = fit.isel(region=index)
+        parts = (
+            [one.isel(exponential=k) for k in range(one.sizes["exponential"])]
+            if "exponential" in one.dims
+            else [one]
+        )
+        for dim in dims:
+            names = [
+                name for name in constants_in(one) if (name == "diffusion_coefficient") == (dim == "gradient")
+            ]
+            lines = [
+                f"{CONSTANTS[name].symbol} = {constant_text(part, name)}" for part in parts for name in names
+            ]
+            panel = profile_panel(one, dim, colour(0))
+            panels.append(replace(panel, title="\n".join([f"{float(one['position']):.3f} ppm", *lines])))
+    units = ", ".join(CONSTANTS[name].heading for name in constants_in(fit))
+    shown = "" if len(panels) == len(sizes) * len(dims) else " Only the strongest regions are shown."
+    return Chart(
+        "Fits", f"Rings are the data, and lines the fits. Titles give {units}.{shown}", in_rows(panels, 4, 2.3)
+    )

@@ -1,0 +1,87 @@
+"""Panels of profiles: decays and recoveries with their fits, time courses, and bars of concentration."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from multiway.cube.schema import STEPS, law_of
+from multiway.numerics.arrays import Array
+from multiway.plot.labels import INK, Labelled, Quantity, in_thousands, shorten, step_names
+from multiway.plot.marks import bars, error_bars
+from multiway.plot.scene import Axis, Mark, Panel, padded
+
+_MOST_BARS = 30
+
+
+def series_axis(data: Labelled, dim: str) -> tuple[Axis, Array]:
+    """Return the axis of a series dimension, and the position of each step on it."""
+    if dim in STEPS and (law := law_of(data, dim)):
+        quantity = _step_quantity(dim, law.steps)
+        log = (
+            dim == "tau"
+            and 0 < 30 * law.steps.min() < law.steps.max()
+            and np.median(law.steps) < law.steps.max() / 4
+        )
+        return Axis(quantity.heading, log=bool(log)), law.steps / quantity.scale
+    if dim != "mixture" and dim in data.coords and data[dim].dtype.kind in "iuf":
+        return Axis(Quantity(dim, str(data[dim].attrs.get("units", ""))).heading), data[dim].values.astype(
+            float
+        )
+    positions = np.arange(1.0, data.sizes[dim] + 1)
+    if len(positions) > _MOST_BARS or (dim != "mixture" and dim not in data.coords):
+        return Axis(f"{dim} number"), positions
+    return Axis(dim, names=tuple(shorten(name, 18) for name in step_names(data, dim))), positions
+
+
+def profile_panel(one: xr.Dataset, dim: str, colour: str, title: str = "") -> Panel:
+    """Return the profile of one component or region: the fit as a line, and the data as rings."""
+    axis, x = series_axis(one, dim)
+    profile = one[f"{dim}_profile"]
+    if dim in STEPS:
+        marks = [Mark(*_fitted_curve(one, dim, x), colour)]
+        if f"{dim}_observed" in one:
+            marks.append(Mark(x, one[f"{dim}_observed"].values, INK, "rings"))
+    else:
+        marks = amount_marks(axis, x, profile, one.get(f"{dim}_profile_stderr"), colour)
+    heights = np.concatenate([np.zeros(1), *(mark.y for mark in marks)])
+    return Panel(axis, Axis(limits=padded(heights)), marks, title)
+
+
+def amount_marks(
+    axis: Axis,
+    x: Array,
+    amounts: xr.DataArray,
+    errors: xr.DataArray | None,
+    colour: str,
+    label: str = "",
+    width: float = 0.7,
+) -> list[Mark]:
+    """Return bars for named samples, else points joined by a line, with their errors."""
+    y, order = np.atleast_1d(amounts.values), np.argsort(x)
+    if axis.names:
+        marks = [bars(x, y, width, colour, label)]
+    else:
+        marks = [Mark(x[order], y[order], colour, label=label), Mark(x, y, colour, "points")]
+    return marks if errors is None else [*marks, error_bars(x, y, errors.values, INK)]
+
+
+def _step_quantity(dim: str, steps: Array) -> Quantity:
+    if dim == "gradient":
+        return in_thousands("b", "s/m²", steps.max())
+    return Quantity("Delay", "s") if dim == "tau" else Quantity("Pulse", "µs", 1e-6)
+
+
+def _fitted_curve(one: xr.Dataset, dim: str, x: Array) -> tuple[Array, Array]:
+    """Draw the law itself between the steps, if the profile is the law; else join the steps."""
+    profile, law = one[f"{dim}_profile"].values, law_of(one, dim)
+    if law and law.constant in one and one[law.constant].size == 1 and x.max() > 0:
+        rate = law.to_constant(np.atleast_1d(one[law.constant].values))
+        shape = one.get(
+            {"inversion-recovery": "inversion_efficiency", "nutation": "nutation_damping"}.get(law.kind)
+        )
+        shapes = None if shape is None else float(shape)
+        if np.allclose(law.curves(rate, shapes)[:, 0], profile, atol=1e-3):
+            steps = np.interp(np.linspace(0, len(x) - 1, 200), np.arange(len(x)), np.sort(law.steps))
+            return steps * x.max() / steps.max(), replace(law, steps=steps).curves(rate, shapes)[:, 0]
+    return np.sort(x), profile[np.argsort(x)]

@@ -1,0 +1,249 @@
+// Draws the panels of multiway.plot.scene on the page's canvases, and lets the reader zoom them.
+"use strict";
+
+const INK = "#222831";
+const GREY = "#9aa1ab";
+const MARGIN = { left: 56, right: 10, top: 8, bottom: 38 };
+const LINE_WIDTHS = { line: 1.8, thin: 1, dashed: 1, points: 1, rings: 1, fill: 0.7 };
+
+function decode(text) {
+  return new Float32Array(Uint8Array.from(atob(text), (character) => character.charCodeAt(0)).buffer);
+}
+
+// An axis and its current view. The view is held in logarithms if the axis is logarithmic.
+class Scale {
+  constructor(axis) {
+    Object.assign(this, axis);
+    this.forward = axis.log ? (value) => Math.log10(Math.max(value, 1e-38)) : (value) => value;
+    this.back = axis.log ? (value) => 10 ** value : (value) => value;
+    this.home = axis.limits.map(this.forward);
+    this.view = this.home;
+  }
+
+  span(start, end) {
+    [this.start, this.end] = this.falling ? [end, start] : [start, end];
+  }
+
+  pixel(value) {
+    const [low, high] = this.view;
+    return this.start + ((this.forward(value) - low) / (high - low)) * (this.end - this.start);
+  }
+
+  at(pixel) {
+    const [low, high] = this.view;
+    return low + ((pixel - this.start) / (this.end - this.start)) * (high - low);
+  }
+
+  // Pairs of a position and its label, about `spacing` pixels apart.
+  ticks(spacing) {
+    const [low, high] = this.view.map(this.back);
+    const room = Math.max(2, Math.abs(this.end - this.start) / spacing);
+    const inside = ([value]) => value >= low && value <= high;
+    if (this.names) return this.names.map((name, index) => [index + 1, name]).filter(inside);
+    const values = [];
+    if (this.log && high > 8 * low) {
+      const multiples = 3 * Math.log10(high / low) <= room ? [1, 2, 5] : [1];
+      for (let power = Math.floor(this.view[0]); power <= this.view[1]; power++) {
+        values.push(...multiples.map((multiple) => multiple * 10 ** power));
+      }
+    } else {
+      const rough = (high - low) / room;
+      const power = 10 ** Math.floor(Math.log10(rough));
+      const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= 0.8 * rough);
+      for (let index = Math.ceil(low / step); index * step <= high; index++) values.push(index * step);
+    }
+    return values.map((value) => [value, String(Number(value.toPrecision(9)))]).filter(inside);
+  }
+}
+
+class Plot {
+  constructor(canvas, panel, arrays) {
+    this.canvas = canvas;
+    this.x = new Scale(panel.x);
+    this.y = new Scale(panel.y);
+    this.marks = panel.marks.map((mark) => ({ ...mark, x: arrays[mark.x], y: arrays[mark.y] }));
+    // A trace has no scale of intensity: it is zoomed sideways, and its height follows.
+    this.isTrace = panel.y.names?.length === 0;
+    if (!this.marks.length) return;
+    canvas.addEventListener("pointerdown", (event) => this.press(event));
+    canvas.addEventListener("pointermove", (event) => this.move(event));
+    canvas.addEventListener("pointerup", (event) => this.release(event));
+    canvas.addEventListener("pointerleave", () => this.restore());
+    canvas.addEventListener("pointercancel", () => (this.anchor = null));
+    canvas.addEventListener("dblclick", () => this.zoom(this.x.home, this.y.home));
+    canvas.addEventListener("wheel", (event) => this.roll(event), { passive: false });
+    new ResizeObserver(() => this.draw()).observe(canvas);
+  }
+
+  draw() {
+    const { canvas } = this;
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+    if (!width || !height) return;
+    canvas.width = width * devicePixelRatio;
+    canvas.height = height * devicePixelRatio;
+    const pen = (this.pen = canvas.getContext("2d"));
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    pen.font = "11.5px system-ui, sans-serif";
+    const longest = Math.max(0, ...(this.x.names ?? []).map((name) => pen.measureText(name).width));
+    this.slanted = longest > (width - MARGIN.left) / ((this.x.names?.filter(Boolean).length ?? 0) + 1);
+    const bottom = height - MARGIN.bottom + (this.x.label ? 0 : 14) - (this.slanted ? longest / 2 : 0);
+    this.box = { left: MARGIN.left, right: width - MARGIN.right, top: MARGIN.top, bottom };
+    if (this.isTrace) this.fitHeight();
+    this.x.span(this.box.left, this.box.right);
+    this.y.span(bottom, MARGIN.top);
+    this.drawAxes(height);
+    pen.save();
+    pen.beginPath();
+    pen.rect(MARGIN.left, MARGIN.top, this.box.right - MARGIN.left, bottom - MARGIN.top);
+    pen.clip();
+    this.marks.forEach((mark) => this.drawMark(mark));
+    pen.restore();
+    this.picture = null;
+    canvas.dataset.x = this.x.view.map(this.x.back);
+    canvas.dataset.y = this.y.view.map(this.y.back);
+  }
+
+  fitHeight() {
+    let [low, high] = [0, 0];
+    for (const { x, y } of this.marks) {
+      for (let index = 0; index < x.length; index++) {
+        if (x[index] < this.x.view[0] || x[index] > this.x.view[1]) continue;
+        if (y[index] < low) low = y[index];
+        if (y[index] > high) high = y[index];
+      }
+    }
+    const room = 0.06 * (high - low) || 1;
+    this.y.view = [low - room, high + room];
+  }
+
+  drawAxes(height) {
+    const { pen } = this;
+    const { left, right, top, bottom } = this.box;
+    pen.beginPath();
+    pen.moveTo(left, this.isTrace ? bottom : top);
+    pen.lineTo(left, bottom);
+    pen.lineTo(right, bottom);
+    if (this.y.link) pen.rect(left, top, right - left, bottom - top);
+    for (const [value, label] of this.x.ticks(70)) {
+      const x = this.x.pixel(value);
+      pen.moveTo(x, bottom);
+      pen.lineTo(x, bottom + 4);
+      this.write(label, x, bottom + 12, this.slanted ? "right" : "center", this.slanted ? -30 : 0);
+    }
+    for (const [value, label] of this.y.ticks(36)) {
+      const y = this.y.pixel(value);
+      pen.moveTo(left, y);
+      pen.lineTo(left - 4, y);
+      this.write(label, left - 7, y, "right");
+    }
+    pen.strokeStyle = GREY;
+    pen.stroke();
+    this.write(this.x.label, (left + right) / 2, height - 9, "center");
+    this.write(this.y.label, 9, (top + bottom) / 2, "center", -90);
+  }
+
+  write(text, x, y, textAlign, degrees = 0) {
+    const { pen } = this;
+    pen.save();
+    Object.assign(pen, { textAlign, textBaseline: "middle", fillStyle: INK });
+    pen.translate(x, y);
+    pen.rotate((degrees * Math.PI) / 180);
+    pen.fillText(text, 0, 0);
+    pen.restore();
+  }
+
+  drawMark({ x, y, colour, style, opacity }) {
+    const { pen } = this;
+    const round = style === "points" || style === "rings";
+    Object.assign(pen, { strokeStyle: colour, fillStyle: colour, globalAlpha: opacity });
+    Object.assign(pen, { lineWidth: LINE_WIDTHS[style], lineJoin: "round" });
+    pen.setLineDash(style === "dashed" ? [4, 2] : []);
+    pen.beginPath();
+    let joined = false;
+    for (let index = 0; index < x.length; index++) {
+      const [across, up] = [this.x.pixel(x[index]), this.y.pixel(y[index])];
+      const finite = Number.isFinite(across + up);
+      if (finite && round) {
+        pen.moveTo(across + 2.5, up);
+        pen.arc(across, up, 2.5, 0, 2 * Math.PI);
+      } else if (finite) {
+        joined ? pen.lineTo(across, up) : pen.moveTo(across, up);
+      }
+      joined = finite;
+    }
+    if (style === "fill" || style === "points") pen.fill();
+    pen.stroke();
+  }
+
+  // Show these ranges here, and on every axis that is linked to one of ours.
+  zoom(x, y) {
+    const views = new Map([[this.x, x], [this.y, y]].filter(([, view]) => view[1] - view[0] > 1e-6 * Math.abs(view[1])));
+    for (const plot of plots) {
+      let changed = false;
+      for (const scale of [plot.x, plot.y]) {
+        for (const [own, view] of views) {
+          if (scale !== own && !(own.link && own.link === scale.link)) continue;
+          scale.view = view;
+          changed = true;
+        }
+      }
+      if (changed) plot.draw();
+    }
+  }
+
+  press(event) {
+    if (event.button !== 0) return;
+    this.anchor = { x: event.offsetX, y: event.offsetY, moving: event.shiftKey };
+    this.canvas.setPointerCapture(event.pointerId);
+  }
+
+  move({ offsetX: x, offsetY: y }) {
+    const { anchor, pen } = this;
+    if (anchor?.moving) {
+      const moved = (scale, from, to) => scale.view.map((end) => end + scale.at(from) - scale.at(to));
+      this.zoom(moved(this.x, anchor.x, x), moved(this.y, anchor.y, y));
+      Object.assign(anchor, { x, y });
+      return;
+    }
+    this.picture ??= pen.getImageData(0, 0, this.canvas.width, this.canvas.height);
+    this.restore();
+    if (anchor) {
+      const [from, to] = this.isSideways(y) ? [this.box.top, this.box.bottom] : [anchor.y, y];
+      pen.fillStyle = "#0072b226";
+      pen.fillRect(anchor.x, from, x - anchor.x, to - from);
+    }
+    const reading = (scale, pixel) => (scale.names ? [] : Number(scale.back(scale.at(pixel)).toPrecision(5)));
+    this.write([reading(this.x, x), reading(this.y, y)].flat().join(", "), this.box.right - 4, 18, "right");
+  }
+
+  release({ offsetX: x, offsetY: y }) {
+    const { anchor } = this;
+    if (anchor && !anchor.moving && Math.abs(x - anchor.x) > 4) {
+      const between = (scale, ...pixels) => pixels.map((pixel) => scale.at(pixel)).sort((a, b) => a - b);
+      this.zoom(between(this.x, anchor.x, x), this.isSideways(y) ? this.y.view : between(this.y, anchor.y, y));
+    }
+    this.anchor = null;
+    this.restore();
+  }
+
+  roll(event) {
+    if (!event.ctrlKey && !event.metaKey) return;
+    event.preventDefault();
+    const factor = event.deltaY > 0 ? 1.2 : 1 / 1.2;
+    const about = (scale, pixel) => scale.view.map((end) => scale.at(pixel) + factor * (end - scale.at(pixel)));
+    this.zoom(about(this.x, event.offsetX), about(this.y, event.offsetY));
+  }
+
+  isSideways(y) {
+    return this.isTrace || Math.abs(y - this.anchor.y) < 12;
+  }
+
+  restore() {
+    if (this.picture) this.pen.putImageData(this.picture, 0, 0);
+  }
+}
+
+const content = JSON.parse(document.getElementById("charts").textContent);
+const arrays = content.arrays.map(decode);
+const canvases = [...document.querySelectorAll("canvas")];
+const plots = canvases.map((canvas, index) => new Plot(canvas, content.panels[index], arrays));

@@ -1,0 +1,166 @@
+"""`write_report`: one HTML file with everything in it."""
+
+import base64
+import hashlib
+import os
+import platform
+from collections.abc import Iterable
+from html import escape
+from importlib import metadata, resources
+
+import xarray as xr
+
+from multiway.cube.notes import notes
+from multiway.errors import DataError
+from multiway.files import atomic_path
+from multiway.plot.charts import kind_of, main_charts, supporting_charts
+from multiway.plot.labels import shorten
+from multiway.plot.scene import Chart, Panel
+from multiway.report.encoding import encode
+from multiway.report.summary import summarise
+from multiway.report.tables import Table
+from multiway.version import __version__
+
+_LIBRARIES = ("numpy", "scipy", "xarray", "scikit-learn", "tensorly")
+_PIXELS_PER_INCH = 90
+_HINT = "Drag across a chart to zoom in. Double-click to go back. Ctrl + wheel zooms, and Shift + drag moves."
+
+
+def write_report(result: xr.Dataset, path: str | os.PathLike[str], *, scan: xr.Dataset | None = None) -> None:
+    """Write a result as one HTML page that works offline: summary, warnings, zoomable charts and provenance.
+
+    Parameters
+    ----------
+    result
+        From `unmix`, `fit`, `inverse_laplace`, `scan` or `compare`.
+    path
+        The file. An existing one is replaced whole or not at all.
+    scan
+        From `multiway.scan` on the same cube. Without it, the evidence for the number of compounds is
+        the singular values alone.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import multiway as mw
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mw.write_report(mw.unmix(mw.read("example:dosy"), 3), f"{folder}/report.html")
+    """
+    if kind_of(result) == "cube" or (scan is not None and kind_of(scan) != "scan"):
+        raise DataError(
+            "A report needs a result, such as that of unmix; and as its scan, that of multiway.scan."
+        )
+    page = _page(result, scan)
+    with atomic_path(path) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+
+
+def _page(result: xr.Dataset, scan: xr.Dataset | None) -> str:
+    summary, charts = summarise(result), [*main_charts(result), *supporting_charts(result, scan)]
+    panels = [panel for chart in charts for row in chart.rows for panel in row.panels]
+    sources = notes(result, "source")
+    title = shorten(", ".join(sources), 80) or "Report"
+    script, style = (
+        resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("charts.js", "page.css")
+    )
+    # The policy lets only our own script run, and lets nothing be fetched.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    sections = [
+        _section("Summary", _text("p", summary.headline, "headline"), *map(_table, summary.tables)),
+        _section(
+            "Warnings", _list(notes(result, "warnings"), "warnings") or _text("p", "No check raised a doubt.")
+        ),
+        _section("Assumptions", _list(notes(result, "assumptions"), "assumptions")),
+        _text("p", _HINT, "hint"),
+        *(_section(chart.title, _chart(chart)) for chart in charts),
+        "" if scan is None else _section("Evidence for the count", *_evidence(scan)),
+        _section("How to reproduce this", _table(_provenance(result))),
+    ]
+    body = "\n".join(filter(None, sections))
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
+<title>{escape(title)} · multiway</title>
+<style>{style}</style>
+</head>
+<body>
+<header><p>multiway report</p>{_text("h1", title)}</header>
+{body}
+<script type="application/json" id="charts">{encode(panels)}</script>
+<script>{script}</script>
+</body>
+</html>
+"""
+
+
+def _evidence(scan: xr.Dataset) -> list[str]:
+    summary = summarise(scan.assign_attrs(simulated=0))
+    return [_text("p", summary.headline), *map(_table, summary.tables)]
+
+
+def _provenance(result: xr.Dataset) -> Table:
+    attributes = {name: str(value) for name, value in result.attrs.items()}
+    versions = [
+        f"multiway {attributes.get('multiway_version', __version__)}",
+        f"Python {platform.python_version()}",
+    ]
+    versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
+    rows = [
+        *(
+            (name.capitalize(), attributes.get(name, ""))
+            for name in ("command", "source", "history", "method", "options")
+        ),
+        ("Seed", attributes.get("random_state", "")),
+        ("Noise level", f"{result.attrs['noise_level']:.4g}" if "noise_level" in attributes else ""),
+        ("Converged", {"0": "no", "1": "yes"}.get(attributes.get("converged", ""), "")),
+        ("Versions", ", ".join(versions)),
+    ]
+    return Table("", ("", ""), [row for row in rows if row[1]])
+
+
+def _text(tag: str, text: str, kind: str = "") -> str:
+    """Return an element of plain text. All that comes from a result passes through here."""
+    opening = f'{tag} class="{kind}"' if kind else tag
+    return f"<{opening}>{escape(text)}</{tag}>"
+
+
+def _section(title: str, *parts: str) -> str:
+    return f"<section>{_text('h2', title)}{''.join(parts)}</section>" if any(parts) else ""
+
+
+def _list(entries: Iterable[str], kind: str) -> str:
+    items = "".join(_text("li", entry) for entry in dict.fromkeys(entries))
+    return items and f'<ul class="{kind}">{items}</ul>'
+
+
+def _table(table: Table) -> str:
+    caption = _text("caption", table.title) if table.title else ""
+    head = f"<tr>{''.join(_text('th', cell) for cell in table.headers)}</tr>" if any(table.headers) else ""
+    body = "".join(f"<tr>{''.join(_text('td', cell) for cell in row)}</tr>" for row in table.rows)
+    return f'<div class="{"table" if head else "table facts"}"><table>{caption}{head}{body}</table></div>'
+
+
+def _chart(chart: Chart) -> str:
+    rows = (
+        f'<div class="row">{"".join(_panel(panel, row.height) for panel in row.panels)}</div>'
+        for row in chart.rows
+    )
+    return _text("p", chart.caption, "caption") + "".join(rows)
+
+
+def _panel(panel: Panel, height: float) -> str:
+    keys = (
+        f'<span><i style="background:{mark.colour}"></i>{escape(mark.label)}</span>'
+        for mark in panel.marks
+        if mark.label
+    )
+    name = escape(panel.title or f"{panel.y.label or 'Signal'} against {panel.x.label}")
+    return (
+        f'<figure style="flex-grow:{panel.width}">'
+        f"<figcaption>{_text('b', panel.title) if panel.title else ''}{''.join(keys)}</figcaption>"
+        f'<canvas role="img" aria-label="{name}" style="height:{height * _PIXELS_PER_INCH:.0f}px"></canvas></figure>'
+    )

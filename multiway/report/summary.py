@@ -1,0 +1,90 @@
+"""A cube or a result as a headline and a few tables of text, for the terminal and the report alike."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from multiway.plot.charts import Kind, kind_of
+from multiway.plot.labels import CONSTANTS, Labelled, constants_in
+from multiway.report import tables
+from multiway.report.description import describe_cube, shape_of
+from multiway.report.tables import Table
+
+
+class Summary(NamedTuple):
+    """What to say first."""
+
+    headline: str
+    tables: list[Table]
+
+
+def summarise(data: Labelled) -> Summary:
+    """Summarise a cube, or any kind of result."""
+    if isinstance(data, xr.DataArray):
+        headline, found = shape_of(data), [describe_cube(data)]
+    else:
+        headline, found = _SUMMARIES[kind_of(data)](data)
+    simulated = " The data are simulated." if data.attrs.get("simulated") else ""
+    return Summary(headline + simulated, [table for table in found if table.rows])
+
+
+def _unmixing(result: xr.Dataset) -> Summary:
+    count = result.sizes.get("component", 1)
+    real = int((result["status"] == "ok").sum()) if "status" in result else count
+    headline = _counted(real, "compound") + (f" in {count} components" if real < count else "")
+    if result.attrs.get("count_chosen"):
+        headline += " (counted from the data)"
+    if "method" in result.attrs:
+        headline += f", by method {result.attrs['method']}"
+    return Summary(f"{headline}.{_explained(result)}", [tables.compounds(result), *tables.amounts(result)])
+
+
+def _fit(result: xr.Dataset) -> Summary:
+    if "region" in result.dims:
+        return Summary(
+            f"{_counted(result.sizes['region'], 'region')} fitted.{_explained(result)}",
+            [tables.regions(result)],
+        )
+    sound = result["status"] == "ok"
+    headline = f"{sound.size} points fitted, {int(sound.sum())} of them beyond doubt."
+    return Summary(headline, [tables.spread(result.where(sound))])
+
+
+def _distribution(result: xr.Dataset) -> Summary:
+    symbol = CONSTANTS[constants_in(result)[0]].symbol
+    return Summary(f"A distribution of {symbol} at each point.{_explained(result)}", [tables.maxima(result)])
+
+
+def _scan(result: xr.Dataset) -> Summary:
+    headline = f"The evidence points to {_counted(int(result.attrs['n_components']), 'compound')}."
+    return Summary(f"{headline} {result.attrs.get('reason', '')}".strip(), tables.evidence(result))
+
+
+def _comparison(result: xr.Dataset) -> Summary:
+    ran = int((result["failure"] == "").sum())
+    headline = f"{ran} of {_counted(result.sizes['method'], 'method')} ran."
+    return Summary(headline, [tables.consensus(result), tables.methods(result)])
+
+
+def _explained(result: xr.Dataset) -> str:
+    share = result.attrs.get("explained_variance", np.nan)
+    return (
+        f" The model explains {np.floor(1e4 * share) / 100:.2f} % of the variance."
+        if np.isfinite(share)
+        else ""
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+_SUMMARIES: dict[Kind, Callable[[xr.Dataset], Summary]] = {
+    "unmixing": _unmixing,
+    "fit": _fit,
+    "distribution": _distribution,
+    "scan": _scan,
+    "comparison": _comparison,
+}
