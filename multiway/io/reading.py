@@ -20,6 +20,7 @@ from multiway.io.collection import combine
 from multiway.io.folders import entries
 from multiway.io.options import ReadOptions
 from multiway.io.series import complete_series, without_empty_rows
+from multiway.io.transform import transform
 
 Source = str | os.PathLike[str]
 
@@ -143,8 +144,6 @@ def _read_as(module: ModuleType, path: Path, options: ReadOptions) -> xr.DataArr
         if series_dims(cube):
             cube = complete_series(cube, options)
         if "acquisition" in cube.attrs:
-            from multiway.io.transform import transform
-
             return transform(without_empty_rows(cube))
         return cube
 

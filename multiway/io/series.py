@@ -20,6 +20,7 @@ from multiway.cube.schema import STEPS, series_dims
 from multiway.errors import DataError
 from multiway.io.lists import user_list
 from multiway.io.options import ReadOptions
+from multiway.numerics.arrays import Array
 from multiway.physics.gradients import Timing
 from multiway.physics.nuclei import PROTON, magnetogyric_ratio
 from multiway.physics.units import Dimension
@@ -47,7 +48,7 @@ def complete_series(cube: xr.DataArray, options: ReadOptions) -> xr.DataArray:
         if getattr(options, option) is not None:
             cube = _with_list(cube, option, options)
     if "g" in cube.coords and options.b is None:
-        if options.gives_timing or options.gradients is not None or "b" not in cube.coords:
+        if options.gives_timing or "b" not in cube.coords:
             cube = _with_b_values(cube, timing, gamma, options)
     elif options.gives_timing:
         cube = with_notes(cube, "assumptions", "The timing given was not used: no gradient strengths need it.")
@@ -82,11 +83,20 @@ def _with_list(cube: xr.DataArray, option: str, options: ReadOptions) -> xr.Data
     if target != dim:
         stale = [key for key in (target, "b", "g") if key in cube.coords and cube[key].dims == (target,)]
         cube = cube.drop_vars(stale).rename({target: dim})
+    if name == "g" and "b" in cube.coords:
+        cube = _rescaled(cube, values)
     kept = cube[name].attrs if name in cube.coords else {}
     cube = cube.assign_coords({name: (dim, values, kept | _ATTRIBUTES[name])})
     if name == "b":
         cube = cube.drop_vars("g", errors="ignore")
     return with_notes(with_notes(cube, "assumptions", *assumptions), "history", f"{name} taken from --{option}")
+
+
+def _rescaled(cube: xr.DataArray, gradients: Array) -> xr.DataArray:
+    """Carry the timing that is folded into stored b-values over to other gradients, where that is possible."""
+    if "g" not in cube.coords or not (strongest := float(abs(cube["g"]).max())):
+        return cube.drop_vars("b")
+    return cube.assign_coords(b=cube["b"].copy(data=float(cube["b"].max()) * (gradients / strongest) ** 2))
 
 
 def _dimension_for(cube: xr.DataArray, dim: str, count: int, option: str) -> str:

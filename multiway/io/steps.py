@@ -56,6 +56,19 @@ class Steps:
         return self
 
 
+UNKNOWN_ROWS = Steps("row").assuming(
+    "The rows step through no list of gradients, delays or pulses, so no law is assumed for them. "
+    "If they follow one, give --gradients, --delays or --pulses."
+)
+
+
+def shift_axis(dim: str, ppm: Array, frequency: float, nucleus: str | None) -> xr.Variable:
+    """Return the coordinate of a spectral dimension."""
+    return xr.Variable(
+        dim, ppm, {"units": "ppm", "frequency": frequency} | ({"nucleus": nucleus} if nucleus else {})
+    )
+
+
 def labelled(values: Array, dimensions: Sequence[Steps], **attributes: object) -> xr.DataArray:
     """Label an array whose last dimension is f2, in the form that `complete_series` takes."""
     cube = xr.DataArray(values, dims=[*(steps.dim for steps in dimensions), "f2"], attrs=attributes)

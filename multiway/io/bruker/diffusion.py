@@ -18,6 +18,8 @@ from multiway.physics.gradients import HALF_SINE, RECTANGLE, SMOOTHED_SQUARE, Sh
 from multiway.physics.nuclei import magnetogyric_ratio
 from multiway.physics.units import quantity
 
+# Lists named EA alternate the gradients of an echo-antiecho experiment.
+GRADIENT_STEP = r"\b(igrad|setgrad|calgrad)\b(?![\s(]*EA)|\bdiff\w*\.inc"
 _GAUSS_PER_CM = 0.01
 # No probe reaches this many G/cm, and no useful b in s/m² stays below it.
 _LARGEST_GRADIENT = 1e5
@@ -29,8 +31,7 @@ def gradient_steps(experiment: Experiment) -> Steps | None:
     description, difflist = find(experiment.folder, "diff.xml"), experiment.list_file("difflist", "gp")
     if program.text:
         # A difflist is often left over from the experiment that this one was copied from.
-        steps_gradients = re.search(r"\b(igrad|setgrad|calgrad)\b(?!\s*EA\b)|diff\w*\.inc", program.stepping)
-        expected = bool(lobes_of(program) or steps_gradients)
+        expected = bool(lobes_of(program) or re.search(GRADIENT_STEP, program.stepping))
     else:
         expected = bool(description or difflist or re.search("ste|led|oneshot|dosy|diff", program.name))
     if not expected and not options.gives_gradients:

@@ -6,20 +6,19 @@ from dataclasses import replace
 
 from multiway.errors import DataError
 from multiway.io.bruker.binary import fid_bytes
-from multiway.io.bruker.diffusion import gradient_steps
+from multiway.io.bruker.diffusion import GRADIENT_STEP, gradient_steps
 from multiway.io.bruker.experiment import Experiment
 from multiway.io.bruker.parameters import read_parameters
 from multiway.io.bruker.relaxation import delay_steps, pulse_steps
 from multiway.io.folders import find
-from multiway.io.steps import Steps
+from multiway.io.steps import UNKNOWN_ROWS, Steps
 
 SHIFTS = Steps("f1")
 _QF = 1
 _STEPPING = {
-    "gradient": r"\b(igrad|setgrad|calgrad)\b(?!\s*EA\b)",
+    "gradient": GRADIENT_STEP,
     "tau": r"\biv[dc]\b|\.inc\b",
     "pulse": r"\bivp\b|\bipu\d",
-    "f1": r"\bid\d+\b|\bcaldel\b",
 }
 
 
@@ -41,10 +40,12 @@ def describe_dimensions(experiment: Experiment, sizes: list[int]) -> list[list[S
         raise DataError(f"{experiment.folder} has four dimensions, and three can be read. Extract a 3D part.")
     if not sizes:
         return []
+    if len(sizes) == 1 and _increments(experiment) and _holds_shifts(experiment, 0, False):
+        return [[SHIFTS]]
     series = [gradient_steps(experiment), delay_steps(experiment), pulse_steps(experiment, sizes[-1])]
     found = [steps for steps in series if steps is not None]
     shifts = [k for k in range(len(sizes)) if _holds_shifts(experiment, k, bool(found))]
-    if len(found) >= len(sizes) and not re.search(_STEPPING["f1"], experiment.program.stepping):
+    if len(found) >= len(sizes) and not _increments(experiment):
         shifts = []  # a series that was set up from the parameters of a true 2D experiment
     if len(shifts) > 1:
         raise DataError(
@@ -69,9 +70,19 @@ def _holds_shifts(experiment: Experiment, k: int, has_series: bool) -> bool:
         return False
     mode = acquired[0].integer("FnMODE", 0)
     if experiment.program.text and (len(experiment.acquired) == 2 or not has_series):
-        evolves = any(re.search(r"\bd1?0\b", line.text) for line in experiment.program.scan)
-        return evolves and (mode > _QF or bool(re.search(_STEPPING["f1"], experiment.program.stepping)))
+        return (_evolves(experiment) and mode > _QF) or _increments(experiment)
     return mode > _QF or (not has_series and bool(re.search("cosy|hm[bq]c|jres", experiment.program.name)))
+
+
+def _evolves(experiment: Experiment) -> bool:
+    return any(re.search(r"\bd1?0\b", line.text) for line in experiment.program.scan)
+
+
+def _increments(experiment: Experiment) -> bool:
+    """Whether the program lengthens an evolution time from row to row."""
+    return bool(re.search(r"\bid1?0\b|\bcaldel\b", experiment.program.stepping)) or bool(
+        re.search(r'"\s*d1?0\s*(\+=|=.*t\dloop)', experiment.program.text)
+    )
 
 
 def _outer_first(experiment: Experiment, found: list[Steps]) -> list[Steps]:
@@ -95,11 +106,7 @@ def _assigned(
                 f"{experiment.folder} steps {' and '.join(one.dim for one in found)} in one dimension, "
                 "in a way that is not known. Extract rows in which only one of them changes."
             )
-    unknown = Steps("row").assuming(
-        "The rows step through no list of gradients, delays or pulses, so no law is assumed for them. "
-        "If they follow one, give --gradients, --delays or --pulses."
-    )
-    padded = [unknown, replace(unknown, dim="plane")][: len(free) - len(found)] + found
+    padded = [UNKNOWN_ROWS, replace(UNKNOWN_ROWS, dim="plane")][: len(free) - len(found)] + found
 
     def matches(order: list[Steps]) -> int:
         return sum(len(steps) == sizes[k] for k, steps in zip(free, order, strict=True))

@@ -12,7 +12,7 @@ from multiway.io.bruker.dimensions import SHIFTS
 from multiway.io.bruker.experiment import SPECTRA, Experiment
 from multiway.io.folders import find
 from multiway.io.parameters import Parameters
-from multiway.io.steps import Steps, labelled
+from multiway.io.steps import Steps, labelled, shift_axis
 from multiway.numerics.arrays import Array
 from multiway.physics.nuclei import nucleus_name
 
@@ -83,6 +83,4 @@ def _axis(dim: str, parameters: Parameters, fallback: str) -> xr.Variable:
     size, frequency = parameters.integer("SI"), parameters.positive("SF")
     ppm = parameters.number("OFFSET") - np.arange(size) * parameters.positive("SW_p") / (frequency * size)
     nucleus = nucleus_name(parameters.text("AXNUC")) or nucleus_name(fallback)
-    return xr.Variable(
-        dim, ppm, {"units": "ppm", "frequency": frequency} | ({"nucleus": nucleus} if nucleus else {})
-    )
+    return shift_axis(dim, ppm, frequency, nucleus)

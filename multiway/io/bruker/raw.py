@@ -14,8 +14,12 @@ from multiway.io.bruker.dimensions import SHIFTS, loop_order
 from multiway.io.bruker.experiment import Experiment
 from multiway.io.parameters import Parameters
 from multiway.io.steps import Steps, labelled
+from multiway.io.transform import Indirect, Quadrature
 from multiway.physics.nuclei import nucleus_name
 from multiway.processing.raw import Acquisition, Window
+
+_QUADRATURE: dict[int, Quadrature] = {1: "single", 4: "states", 5: "states-tppi", 6: "echo-antiecho"}
+_NON_UNIFORM = 2
 
 
 def read_raw(
@@ -23,33 +27,49 @@ def read_raw(
 ) -> xr.DataArray:
     """Return the FIDs, with the attribute ``acquisition`` that tells how to transform them."""
     acqus = experiment.acqus
-    _check_sampling(experiment, described)
+    if acqus.integer("AQ_mod", 3) not in (1, 3):
+        raise DataError(f"{path} was not sampled in simultaneous quadrature. Read it as processed by TopSpin.")
     order = loop_order(experiment, len(sizes))
     shape = [len(steps) if len(described[k]) > 1 else sizes[k] for k in order for steps in described[k]]
     fids = read_fids(path, acqus, math.prod(sizes))
-    acquisition, assumptions = _acquisition(experiment, fids.shape[-1])
+    acquisition, assumptions = _acquisition(
+        experiment, acqus, _procs(experiment, 0), fids.shape[-1], _group_delay(acqus)
+    )
     cube = labelled(
         fids.reshape(*shape, -1), [steps for k in order for steps in described[k]], acquisition=acquisition
     )
+    for k in (k for k, nested in enumerate(described) if nested[0] is SHIFTS):
+        cube.attrs["indirect"] = _indirect(experiment, k)
     return with_notes(cube, "assumptions", *assumptions)
 
 
-def _check_sampling(experiment: Experiment, described: list[list[Steps]]) -> None:
-    if experiment.acqus.integer("AQ_mod", 3) not in (1, 3):
-        kind = "were not sampled in simultaneous quadrature"
-    elif any(steps[0] is SHIFTS for steps in described):
-        kind = "have an indirect spectral dimension"
-    else:
-        return
-    raise DataError(
-        f"The raw data of {experiment.folder} {kind}. Process them in TopSpin, and read the result."
-    )
+def _indirect(experiment: Experiment, k: int) -> Indirect:
+    """Describe the indirect spectral dimension, which acqu2s or acqu3s (k = 0 or 1) and its proc file hold."""
+    acquired, procs = experiment.acquired[k + 1], _procs(experiment, k + 1)
+    # Old programs leave FnMODE undefined, and MC2 counts the same modes from zero.
+    quadrature = _QUADRATURE.get(acquired.integer("FnMODE", 0) or procs.integer("MC2", -1) + 1)
+    if quadrature is None or experiment.acqus.integer("FnTYPE", 0) == _NON_UNIFORM:
+        raise DataError(
+            f"The indirect dimension of {experiment.folder} is sampled non-uniformly, by TPPI or in an unknown "
+            "way. Process it in TopSpin, and read the result."
+        )
+    points = acquired.integer("TD") // (1 if quadrature == "single" else 2)
+    acquisition = _acquisition(experiment, acquired, procs, points, 0.0)[0]
+    if procs.integer("FT_mod", 0) and not procs.integer("PH_mod", 0):
+        acquisition = replace(acquisition, phase=(0.0, 0.0))
+    return Indirect(acquisition, quadrature)
 
 
-def _acquisition(experiment: Experiment, points: int) -> tuple[Acquisition, list[str]]:
-    acqus = experiment.acqus
-    procs = experiment.processed[0] if experiment.processed else Parameters({}, "")
-    width, carrier, base = acqus.positive("SW_h"), acqus.positive("SFO1"), acqus.positive("BF1")
+def _procs(experiment: Experiment, k: int) -> Parameters:
+    return experiment.processed[k] if k < len(experiment.processed) else Parameters({}, "")
+
+
+def _acquisition(
+    experiment: Experiment, acqus: Parameters, procs: Parameters, points: int, delay: float
+) -> tuple[Acquisition, list[str]]:
+    carrier, base = acqus.positive("SFO1"), acqus.positive("BF1")
+    # Older versions leave SW_h out of acqu2s, or out of date.
+    width = acqus.positive("SW") * carrier if "SW" in acqus else acqus.positive("SW_h")
     frequency, assumptions = procs.number("SF", base), []
     if abs(frequency / base - 1) > 2e-3:
         assumptions.append(
@@ -57,7 +77,6 @@ def _acquisition(experiment: Experiment, points: int) -> tuple[Acquisition, list
             f"BF1 = {base:g} MHz. Check the ppm axis and the nucleus, {acqus.text('NUC1')}."
         )
         frequency, procs = base, Parameters({}, "")
-    delay = _group_delay(acqus)
     acquisition = Acquisition(
         spectral_width=width,
         frequency=frequency,
@@ -67,18 +86,19 @@ def _acquisition(experiment: Experiment, points: int) -> tuple[Acquisition, list
     )
     if not procs.integer("FT_mod", 0):
         return acquisition, assumptions
-    window = stored_window(procs, points / width)
+    window = _stored_window(procs, points / width)
     # Without PKNL, TopSpin leaves the filter's delay to the first-order phase.
     first_order = procs.number("PHC1", 0.0) - (360 * delay if procs.text("PKNL") in ("no", "0") else 0)
     return replace(
         acquisition,
+        trust_phase=experiment.spectrum is not None,
         window=window if experiment.spectrum or window != Window() else None,
         size=(procs.integer("FTSIZE", 0) or procs.integer("SI", 0)) if experiment.spectrum else None,
         phase=(procs.number("PHC0", 0.0), first_order) if procs.integer("PH_mod", 0) == 1 else None,
     ), assumptions
 
 
-def stored_window(procs: Parameters, duration: float) -> Window | None:
+def _stored_window(procs: Parameters, duration: float) -> Window | None:
     """Return the window that WDW names; None for one of the rarer kinds."""
     kind, broadening = procs.integer("WDW", 0), procs.number("LB", 0.0)
     peak, shift = procs.number("GB", 0.0), procs.number("SSB", 0.0)

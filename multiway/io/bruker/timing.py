@@ -24,7 +24,7 @@ class Lobe:
 
 def lobes_of(program: PulseProgram) -> list[Lobe]:
     """Return the encoding gradient pulses of one scan."""
-    ramps = dict.fromkeys(program.lists("gradient").keys() - {"EA"}, 1.0)
+    ramps = {name: 1.0 for name in program.lists("gradient") if not name.startswith("EA")}
     lobes = []
     for k, line in enumerate(program.scan):
         match = _GRADIENT.match(re.sub(r"\s*\*\s*", "*", line.text))

@@ -1,0 +1,133 @@
+"""Magritek Spinsolve experiments: a folder with acqu.par, and data.1d or data.2d."""
+
+import re
+import struct
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from multiway.errors import DataError
+from multiway.io.folders import find, read_parameter_text
+from multiway.io.limits import check_size
+from multiway.io.lists import read_list
+from multiway.io.options import ReadOptions
+from multiway.io.parameters import Parameters
+from multiway.io.steps import UNKNOWN_ROWS, Steps, experiment_from_name, labelled
+from multiway.io.text import first_bytes
+from multiway.numerics.arrays import Array
+from multiway.physics.gradients import Timing
+from multiway.physics.nuclei import magnetogyric_ratio, nucleus_name
+from multiway.processing.raw import Acquisition
+
+_DATA = ("data.2d", "data.1d", "fid.1d")
+_HEADER = struct.Struct("<12s5i")
+_MAGIC = b"SORPATAD1.1V"
+_COMPLEX, _COMPLEX_AFTER_AXIS = 501, 504
+
+
+def recognises(path: Path) -> bool:
+    """Whether the path is an experiment's folder, or its data or acqu.par."""
+    return bool(find(path, "acqu.par", *_DATA)) or (
+        path.is_file() and path.name.lower() in ("acqu.par", *_DATA)
+    )
+
+
+def read(path: Path, options: ReadOptions) -> xr.DataArray:
+    """Return the FIDs, with the attribute ``acquisition`` that tells how to transform them."""
+    folder = path if path.is_dir() else path.parent
+    data, parameter_file = (
+        path if path.name.lower() in _DATA else find(folder, *_DATA),
+        find(folder, "acqu.par"),
+    )
+    if data is None or parameter_file is None:
+        raise DataError(f"{folder} lacks its {'acqu.par' if data else 'data.1d or data.2d'}. Copy all of it.")
+    acqu = _read_parameters(parameter_file, options.encoding)
+    name = acqu.text("experiment") or acqu.text("Protocol")
+    if re.search("bulk|t1irt2", name.lower()):
+        raise DataError(f"{folder} is a {name} experiment, which records echoes and no spectra. Give another.")
+    if re.search("cosy|h[sm][qb]c|hetcor|jres|[nr]oesy|tocsy", name.lower()):
+        raise DataError(f"{folder} has an indirect spectral dimension. Export it as JCAMP-DX, and read that.")
+    fids = _read_fids(data)
+    if fids.shape[1] != acqu.integer("nrPnts", fids.shape[1]):
+        raise DataError(f"{data} has {fids.shape[1]} points, but acqu.par says otherwise. Copy both again.")
+    width = acqu.number("bandwidth", 0.0) * 1e3 or 1e6 / acqu.positive("dwellTime")
+    frequency, nucleus = acqu.positive("b1Freq"), nucleus_name(acqu.text("nucleus") or acqu.text("rxChannel"))
+    acquisition = Acquisition(
+        spectral_width=width,
+        frequency=frequency,
+        left_edge=(acqu.number("lowestFrequency") + width) / frequency,
+        nucleus=nucleus,
+    )
+    dimensions = []
+    if len(fids) > 1:
+        steps = _steps(folder, acqu, name, options)
+        dimensions = [replace(steps, gamma=magnetogyric_ratio(nucleus or "")).matching(len(fids))]
+    values = fids.conj() if dimensions else fids[0].conj()
+    return labelled(values, dimensions, acquisition=acquisition, format="Spinsolve, raw", pulse_program=name)
+
+
+def _read_parameters(path: Path, encoding: str | None) -> Parameters:
+    pairs = re.findall(r"^[ \t]*(\w+)[ \t]*=(.*)", read_parameter_text(path, encoding), re.MULTILINE)
+    # Prospa marks a number of double precision with a trailing d.
+    return Parameters(
+        {name: [re.sub(r"(?<=\d)d$", "", text.strip()).strip('"')] for name, text in pairs}, str(path)
+    )
+
+
+def _read_fids(path: Path) -> Array:
+    magic, kind, points, *rows = _HEADER.unpack(first_bytes(path, _HEADER.size).ljust(_HEADER.size, b"\0"))
+    if magic != _MAGIC or kind not in (_COMPLEX, _COMPLEX_AFTER_AXIS) or rows[1:] != [1, 1]:
+        raise DataError(
+            f"{path} does not hold a row or a table of complex FIDs. Copy it again from its source."
+        )
+    start = _HEADER.size + (4 * points if kind == _COMPLEX_AFTER_AXIS else 0)
+    check_size((rows[0], points), 8, path, available=path.stat().st_size - start)
+    return np.fromfile(path, "<c8", rows[0] * points, offset=start).reshape(rows[0], points)
+
+
+def _steps(folder: Path, acqu: Parameters, name: str, options: ReadOptions) -> Steps:
+    if "bDelta" in acqu:
+        return _gradient_steps(folder, acqu, options)
+    experiment = experiment_from_name(name) or ("inversion-recovery" if "t1" in name.lower() else None)
+    if experiment is None:
+        return UNKNOWN_ROWS
+    steps = Steps("tau", origin=acqu.origin, experiment=experiment)
+    if options.delays is not None:
+        return steps
+    if listed := find(folder, "delayTimes.txt"):
+        delays = read_list(listed, "time", encoding=options.encoding)
+        return replace(steps, coords={"tau": delays}, origin=str(listed)).assuming(
+            "The numbers in delayTimes.txt were taken as seconds. To override that, give --delays."
+        )
+    count = acqu.integer("nrSteps")
+    check_size([count], 2**14, acqu.origin)
+    if "echoesperstep" in acqu:
+        delays = np.arange(1, count + 1) * acqu.positive("echoesperstep") * acqu.positive("techo") * 1e-6
+        how = "echoesperstep × techo for each step"
+    else:
+        logarithmic = acqu.text("delaySpacing") == "log" or acqu.text("logSpacing") == "yes"
+        spacing = np.geomspace if logarithmic else np.linspace
+        delays = spacing(acqu.number("minDelay"), acqu.positive("maxDelay"), count) * 1e-3
+        how = f"{'logarithmic' if logarithmic else 'linear'} steps from minDelay to maxDelay"
+    assumption = f"The delays are not listed, and were rebuilt as {how}. To override them, give --delays."
+    return replace(steps, coords={"tau": delays}).assuming(assumption)
+
+
+def _gradient_steps(folder: Path, acqu: Parameters, options: ReadOptions) -> Steps:
+    # The area of a trapezoid: its flat top and one of its ramps, as in the maker's own export.
+    delta = acqu.positive("lDelta") + acqu.number("gradRamp", 0.0)
+    plain = acqu.text("experiment").upper() in ("PGSE", "PGSTE")
+    timing = Timing(
+        sequence="monopolar" if plain else None, delta=delta * 1e-3, big_delta=acqu.positive("bDelta") * 1e-3
+    )
+    if options.gives_gradients:
+        return Steps("gradient", timing=timing)
+    if (listed := find(folder, "gradients.par")) is None:
+        raise DataError(
+            f"{folder} lacks gradients.par. Copy it from the spectrometer, or give --gradients or --b."
+        )
+    return Steps(
+        "gradient", {"g": read_list(listed, "gradient", encoding=options.encoding)}, str(listed), timing=timing
+    )

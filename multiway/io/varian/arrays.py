@@ -1,0 +1,122 @@
+"""The series that the arrayed parameters of a VnmrJ experiment make."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from multiway.errors import DataError
+from multiway.io.options import ReadOptions
+from multiway.io.parameters import Parameters
+from multiway.io.steps import Steps, experiment_from_name
+from multiway.numerics.arrays import Array
+from multiway.physics.gradients import Timing
+from multiway.physics.nuclei import PROTON, magnetogyric_ratio
+
+_DELAYS = ("d2", "bt", "bigtau", "tau")
+
+
+def describe_arrays(procpar: Parameters, options: ReadOptions) -> tuple[list[Steps], list[int]]:
+    """Return each dimension and its size, the outer loop first.
+
+    The parameter ``array`` lists them in that order, with those that change together in brackets.
+    """
+    groups = [re.findall(r"\w+", group) for group in re.findall(r"\([^()]*\)|\w+", procpar.text("array"))]
+    loops = [loop for group in groups for loop in _loops({name: _values(procpar, name) for name in group})]
+    loops = [loop for loop in loops if _length(loop) > 1]
+    dimensions = [_steps(procpar, loop, options) for loop in loops]
+    if len({steps.dim for steps in dimensions}) < len(dimensions):
+        raise DataError(
+            f"{procpar.origin} arrays {procpar.text('array')}, two series of one kind. Extract one."
+        )
+    return dimensions, [_length(loop) for loop in loops]
+
+
+def _values(procpar: Parameters, name: str) -> Array:
+    try:
+        return procpar.numbers(name)
+    except DataError:
+        if name not in procpar or name in ("gzlvl1", "del", "pw", *_DELAYS):
+            raise
+        return np.array(procpar.entries[name])  # an arrayed flag, such as dm = 'n', 'y'
+
+
+def _length(loop: dict[str, Array]) -> int:
+    return max(map(len, loop.values()), default=0)
+
+
+def _loops(group: dict[str, Array]) -> list[dict[str, Array]]:
+    """Split a joint array in which one parameter repeats its values inside the steps of the others."""
+    for name, values in group.items():
+        period = len(np.unique(values))
+        if len(group) > 1 and 1 < period < len(values) and len(values) % period == 0:
+            grids = {key: one.reshape(-1, period) for key, one in group.items()}
+            inner = grids.pop(name)
+            if (inner == inner[0]).all() and all((grid == grid[:, :1]).all() for grid in grids.values()):
+                return [{key: grid[:, 0] for key, grid in grids.items()}, {name: inner[0]}]
+    return [group]
+
+
+def _steps(procpar: Parameters, loop: dict[str, Array], options: ReadOptions) -> Steps:
+    if "gzlvl1" in loop:
+        if "del" in loop and np.ptp(loop["del"]) and options.b is None:
+            raise DataError(f"{procpar.origin} changes del with every gradient, so b is not known. Give --b.")
+        return _gradient_steps(procpar, loop["gzlvl1"], options)
+    if "del" in loop:
+        return Steps("diffusion_time", {"diffusion_time": loop["del"]}, procpar.origin).assuming(
+            "The diffusion time del is arrayed. Its profile is left free, and the b-values are taken to be the "
+            "same at each of its steps, as in DRONE. If they are not, select one step and give --big-delta."
+        )
+    if delay := next((name for name in _DELAYS if name in loop), None):
+        inverted = delay == "d2" and procpar.number("p1", 0.0) > 0
+        experiment = experiment_from_name(procpar.text("seqfil")) or (
+            "inversion-recovery" if inverted else None
+        )
+        return Steps("tau", {"tau": loop[delay]}, procpar.origin, experiment=experiment)
+    if "pw" in loop:
+        return Steps("pulse", {"pulse": loop["pw"] * 1e-6}, procpar.origin)
+    names = " and ".join(loop)
+    if all(name in ("pad", "nt") for name in loop):
+        return Steps("time").assuming(f"The array of {names} was taken as a time course. It holds no times.")
+    return Steps(next(iter(loop))).assuming(
+        f"No law is assumed for the array of {names}. If it follows one, give --gradients, --delays or --pulses."
+    )
+
+
+def _gradient_steps(procpar: Parameters, levels: Array, options: ReadOptions) -> Steps:
+    gamma = procpar.number("dosygamma", 0.0) or magnetogyric_ratio(procpar.text("tn")) or PROTON
+    timing, time_cubed = _timing(procpar), procpar.number("dosytimecubed", 0.0)
+    steps = Steps("gradient", origin=procpar.origin, timing=timing, gamma=gamma)
+    calibration = procpar.number("gcal_", 0.0) or procpar.number("DAC_to_G", 0.0)
+    if procpar.text("nugflag") == "y" and len(procpar.entries.get("nugcal_", [])) == 5:
+        calibration, *series = procpar.numbers("nugcal_")
+        steps = replace(steps, nonuniformity=np.array(series))
+    if calibration <= 0:
+        if options.gives_gradients:
+            return steps
+        raise DataError(f"{procpar.origin} has no gradient calibration, gcal_ or DAC_to_G. Give --gradients.")
+    gradients = levels * calibration * 0.01
+    if time_cubed > 0:
+        return replace(steps, coords={"g": gradients, "b": (gamma * gradients) ** 2 * time_cubed})
+    steps = replace(steps, coords={"g": gradients})
+    if options.b is not None or (options.delta and options.big_delta):
+        return steps
+    return steps.assuming(
+        "The sequence stored no dosytimecubed, so δ was taken from gt1 and Δ from del, and the kind of sequence "
+        "from its name. To override them, give --delta, --big-delta or --sequence."
+    )
+
+
+def _timing(procpar: Parameters) -> Timing:
+    name = procpar.text("seqfil").lower()
+    bipolar, double = "bpp" in name, name.endswith("_cc") or "dste" in name
+    sequence: str | None = "bipolar" if bipolar else "monopolar" if re.search("ste|pgse", name) else None
+    if double:
+        sequence = "bipolar-double-ste" if bipolar else "double-ste"
+    return Timing(
+        sequence="oneshot" if "oneshot" in name else sequence,
+        delta=procpar.number("gt1", 0.0),
+        big_delta=procpar.number("del", 0.0),
+        gap=procpar.number("gstab", 0.0) + (2 * procpar.number("pw", 0.0) + procpar.number("rof1", 0.0)) * 1e-6,
+        imbalance=procpar.number("kappa", 0.0),
+    )
