@@ -1,6 +1,8 @@
 """`save`: choose the writer by the suffix, and replace a file whole or not at all."""
 
 import os
+import shutil
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
@@ -20,17 +22,50 @@ _WRITERS = {
 
 
 def save(data: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Save a result or a cube."""
+    """Save a result or a cube, in the format that the suffix names.
+
+    An existing file is replaced whole or not at all.
+
+    Parameters
+    ----------
+    data
+        A cube, a result, or a part of one, such as ``result.sel(component=2)``.
+    path
+        ``.nc``: NetCDF, which keeps everything and which `multiway.load` opens again.
+        ``.csv`` or ``.tsv``: a table of the compounds or regions, with their spectra and profiles beside it
+        in ``NAME-spectra.csv`` and the like. ``.mat``: MATLAB. ``.jdx`` or ``.dx``: the spectra as JCAMP-DX.
+        ``.ft``, ``.ft1``, ``.ft2`` or ``.ft3``: the spectra for NMRPipe.
+
+    Examples
+    --------
+    >>> import multiway as mw, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mw.save(mw.simulate.example("dosy").truth, pathlib.Path(folder, "truth.csv"))
+    ...     sorted(file.name for file in pathlib.Path(folder).iterdir())
+    ['truth-gradient.csv', 'truth-spectra.csv', 'truth.csv']
+    """
+    save_files(data, path)
+
+
+def save_files(data: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) -> list[Path]:
+    """Do as `save` does, and return the files that were written."""
     if not isinstance(data, xr.DataArray | xr.Dataset):
         raise DataError(f"Cannot save a {type(data).__name__}. Give a cube or a result, and then the path.")
-    writer = import_module(f"multiway.io.{_writer_for(Path(path))}")
-    with atomic_path(path) as scratch:
+    target = Path(path).expanduser()
+    writer = import_module(f"multiway.io.{_writer_for(target)}")
+    # No file is replaced until all are written.
+    with ExitStack() as files:
+        scratch = files.enter_context(atomic_path(target))
         writer.write(data, scratch)
+        others = sorted(set(scratch.parent.iterdir()) - {scratch})
+        for other in others:
+            shutil.move(other, files.enter_context(atomic_path(target.with_name(other.name))))
+    return [target, *(target.with_name(other.name) for other in others)]
 
 
 def check_output(path: str | os.PathLike[str]) -> None:
     """Refuse an unknown suffix or a place that cannot be written, before any long work."""
-    check_writable(path)
+    check_writable(Path(path).expanduser())
     _writer_for(Path(path))
 
 

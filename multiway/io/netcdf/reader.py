@@ -7,6 +7,7 @@ import xarray as xr
 
 from multiway.cube.schema import STEPS
 from multiway.errors import DataError
+from multiway.io.labelling import dimension_names
 from multiway.io.netcdf.opening import is_zarr, materialise, open_checked
 from multiway.io.options import ReadOptions
 from multiway.io.text import first_bytes
@@ -31,7 +32,7 @@ def read(path: Path, options: ReadOptions) -> xr.DataArray:
     except DataError:
         dataset.close()
         raise
-    return materialise(_in_seconds(cube), dataset, path, getattr(options, "lazy", None))
+    return materialise(_in_seconds(cube), dataset, path, options.lazy)
 
 
 def load(path: Path) -> xr.DataArray | xr.Dataset:
@@ -82,11 +83,7 @@ def _cube(dataset: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def _with_dimensions(cube: xr.DataArray, path: Path, options: ReadOptions) -> xr.DataArray:
-    if options.axes is not None:
-        given = options.axes.split(",") if isinstance(options.axes, str) else options.axes
-        names = [name.strip() for name in given]
-        if len(set(names)) != cube.ndim or not all(name.isidentifier() for name in names):
-            raise DataError(f"--axes must give a new name to each dimension of {path}, in order: {cube.dims}.")
+    if names := dimension_names(options, cube.ndim, path):
         cube = cube.rename({old: new for old, new in zip(cube.dims, names, strict=True) if old != new})
     if "component" in cube.dims and "mixture" not in cube.dims:
         cube = cube.rename(component="mixture")

@@ -32,9 +32,9 @@ def write(data: xr.DataArray | xr.Dataset, path: Path) -> None:
             dataset = dataset.assign_coords({name: (variable.dims, seconds, variable.attrs | {"units": "s"})})
     for name, variable in dataset.variables.items():
         labels = {"long_name": str(name).replace("_", " ")} | _DEFAULTS.get(str(name), {})
-        variable.attrs = _storable(labels | variable.attrs)
+        variable.attrs = storable(labels | variable.attrs)
     stamp = {"Conventions": "CF-1.11", "multiway_format": FORMAT_VERSION, "multiway_version": __version__}
-    dataset.attrs = _storable(stamp | dataset.attrs | {"multiway_format": FORMAT_VERSION})
+    dataset.attrs = storable(stamp | dataset.attrs | {"multiway_format": FORMAT_VERSION})
     # CF allows no missing values on an axis, and complex numbers have no fill value.
     unfilled = [
         name for name, one in dataset.variables.items() if name in dataset.coords or one.dtype.kind == "c"
@@ -55,7 +55,7 @@ def _as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def _storable(attributes: Mapping[Any, Any]) -> dict[Hashable, Any]:
+def storable(attributes: Mapping[Any, Any]) -> dict[Hashable, Any]:
     """NetCDF attributes hold text and numbers alone: None is dropped, and structures become JSON."""
     return {str(key): _storable_value(value) for key, value in attributes.items() if value is not None}
 

@@ -1,0 +1,56 @@
+"""Small steps that several readers share on the way from arrays to a cube."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from multiway.errors import DataError
+from multiway.io.options import ReadOptions
+from multiway.numerics.arrays import Array
+from multiway.physics.nuclei import nucleus_name
+
+Coordinate = tuple[str, Any, dict[str, Any]]
+
+
+def shift_axis(
+    dim: str, ppm: Array, origin: object, nucleus: str = "", frequency: float | None = None
+) -> Coordinate:
+    """Return a spectral coordinate, with the nucleus and the frequency in MHz where they are known."""
+    if not np.isfinite(ppm).all() or (len(ppm) > 1 and ppm[0] == ppm[-1]):
+        raise DataError(f"The {dim} axis of {origin} has no width, or is not finite. Export the file again.")
+    attributes = {"units": "ppm", "nucleus": nucleus_name(nucleus), "frequency": frequency}
+    return dim, ppm, {key: value for key, value in attributes.items() if value}
+
+
+def dimension_names(options: ReadOptions, count: int, path: Path) -> list[str]:
+    """Return the names that ``--axes`` gives to the dimensions of a file that has its own axes, if any."""
+    given = options.axes.split(",") if isinstance(options.axes, str) else options.axes or []
+    names = [name.strip() for name in given]
+    valid = len(names) == len(set(names)) == count and "f2" in names and all(map(str.isidentifier, names))
+    if names and not valid:
+        raise DataError(
+            f"--axes must name the {count} dimensions of {path} in order, one of them f2, as in mixture,f2."
+        )
+    return names
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Number the names that are blank or repeated, so that each selects one spectrum."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for position, name in enumerate(names, 1):
+        name = name or str(position)
+        seen[name] += 1
+        unique.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return unique
+
+
+def remaining_delay(fids: Array, delay: float) -> float:
+    """Return a digital filter's stored delay if the FIDs still start with it, and 0 if it was removed."""
+    if not 2 <= delay < fids.shape[-1] - 4:
+        return 0.0
+    size = np.abs(fids).reshape(-1, fids.shape[-1]).sum(0)
+    return delay if size[: int(delay / 2)].mean() < 0.2 * size[: int(2 * delay)].max() else 0.0

@@ -1,0 +1,94 @@
+"""Write CSV or TSV: a cube as one table, and a result as one table for each kind of row."""
+
+import csv
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from multiway.cube.schema import STEPS, spectral_dims
+from multiway.io.exporting import combined_labels
+from multiway.numerics.arrays import Array
+
+Columns = list[tuple[str, Array]]
+
+_ENTITIES = ("component", "region")
+_BLOCK_CELLS = 2**18
+_FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
+
+
+def write(data: xr.DataArray | xr.Dataset, path: Path) -> None:
+    """Write the main table to `path`, and the others beside it, as ``NAME-spectra.csv`` and so on."""
+    if isinstance(data, xr.DataArray):
+        data = data.to_dataset(name=data.name or "intensity")
+    entity = next((dim for dim in _ENTITIES if dim in data.dims), None)
+    groups = defaultdict(list)
+    for name, variable in data.data_vars.items():
+        if entity is None or entity in variable.dims:
+            rows = spectral_dims(variable) or tuple(sorted(str(dim) for dim in variable.dims if dim != entity))
+            groups[rows if rows or entity is None else (entity,)].append(str(name))
+    for position, rows in enumerate(sorted(groups, key=lambda rows: (rows != (entity,), not rows, len(rows)))):
+        label = "spectra" if "f2" in rows else re.sub(r"\W", "_", "_".join(rows)) or "summary"
+        target = path.with_stem(f"{path.stem}-{label}") if position else path
+        columns = _row_labels(data, rows)
+        for name in groups[rows]:
+            columns += _columns(data[name], rows, alone=len(groups[rows]) == 1)
+        _write_table(columns, target)
+
+
+def _row_labels(data: xr.Dataset, rows: tuple[str, ...]) -> Columns:
+    columns = []
+    for dim in rows:
+        along = {str(name): one.variable for name, one in data.coords.items() if one.dims == (dim,)}
+        along = along or {dim: xr.Variable(dim, np.arange(1, data.sizes[dim] + 1))}
+        for name in sorted(along, key=lambda name: name != STEPS.get(dim, dim)):
+            spread = along[name].set_dims({one: data.sizes[one] for one in rows})
+            columns.append((_with_units(name, along[name].attrs), spread.values.ravel()))
+    return columns
+
+
+def _columns(variable: xr.DataArray, rows: tuple[str, ...], *, alone: bool) -> Columns:
+    others = [str(dim) for dim in variable.dims if dim not in rows]
+    labels = combined_labels(variable, others)
+    values = variable.transpose(*others, *rows).values.reshape(len(labels), -1)
+    title = _with_units(str(variable.name), variable.attrs)
+    # The spectra's own columns carry the bare names, so that the table can be read as a cube.
+    bare = variable.name in ("spectra", "intensity") or (alone and "f2" in rows)
+    headings = [label if bare and label else ": ".join(filter(None, (title, label))) for label in labels]
+    if np.iscomplexobj(values) and not others:
+        return [("real", values[0].real), ("imaginary", values[0].imag)]
+    return list(zip(headings, values.real if np.iscomplexobj(values) else values, strict=True))
+
+
+def _with_units(name: str, attributes: dict) -> str:
+    units = attributes.get("units", "1")
+    return name if units in ("", "1") else f"{name} ({units})"
+
+
+def _write_table(columns: Columns, path: Path) -> None:
+    # Without the byte-order mark, Excel garbles names that are not ASCII.
+    texts = [heading for heading, _ in columns]
+    texts += [str(cell) for _, values in columns if values.dtype.kind not in "biuf" for cell in values]
+    encoding = "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
+    with path.open("w", encoding=encoding, errors="replace", newline="") as file:
+        writer = csv.writer(file, delimiter="\t" if path.suffix.lower() == ".tsv" else ",")
+        writer.writerow(_as_text(heading) for heading, _ in columns)
+        step = max(1, _BLOCK_CELLS // len(columns))
+        for start in range(0, len(columns[0][1]), step):
+            writer.writerows(zip(*(_cells(values[start : start + step]) for _, values in columns), strict=True))
+
+
+def _cells(values: Array) -> list[str]:
+    if values.dtype.kind not in "biuf":
+        return [_as_text(str(cell)) for cell in values]
+    return np.where(np.isnan(values), "", values.astype(str)).tolist()
+
+
+def _as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a name such as =1+1 as a formula."""
+    cell = " ".join(cell.splitlines())
+    # Where the list separator is a semicolon, what follows one starts a cell of its own.
+    cell = re.sub(r"(?<=[;\t])(?=\s*\"*[-=+@])", "'", cell)
+    return f"'{cell}" if _FORMULA.match(cell) else cell
