@@ -11,7 +11,7 @@ from multiway.models.tensor.modes import Curves
 from multiway.models.tensor.search import cancellation
 from multiway.models.tensor.variable_projection import Solution, descend, starts
 from multiway.numerics.arrays import Array
-from multiway.numerics.blocks import map_blocks
+from multiway.numerics.blocks import map_blocks, take_columns
 from multiway.physics.laws import Law
 
 LAWS = ("diffusion", "cpmg", "inversion-recovery", "saturation-recovery")
@@ -50,7 +50,7 @@ def strong_points(problem: Problem) -> Array:
     strong = np.flatnonzero(is_strong(energy, len(problem.matrix)))
     chosen = np.zeros(len(energy), bool)
     chosen[strong[:: 1 + len(strong) // _MOST_POINTS]] = True
-    points = np.hstack(list(map_blocks(_chosen, problem.matrix, chosen))).astype(float)
+    points = take_columns(problem.matrix, chosen).astype(float)
     return points / np.linalg.norm(points)
 
 
@@ -68,7 +68,3 @@ def factors_at(
 
 def _energy(block: Array) -> Array:
     return np.einsum("ij,ij->j", block, block, dtype=float)
-
-
-def _chosen(block: Array, chosen: Array) -> Array:
-    return block[:, chosen]

@@ -1,0 +1,259 @@
+"""`compare`: several methods on one cube, matched side by side."""
+
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from multiway import metrics
+from multiway.analysis.posing import Posed, pose
+from multiway.analysis.unmixing import solve
+from multiway.cube.notes import with_notes
+from multiway.cube.schema import spectral_dims
+from multiway.errors import DataError, MultiwayWarning
+from multiway.models.auto.method import Auto
+from multiway.models.protocol import Method
+from multiway.models.registry import METHODS, method_class, name_of
+from multiway.models.suitability import suitable_methods
+from multiway.numerics.arrays import Array
+from multiway.numerics.consensus import Consensus, find_consensus
+
+_THRESHOLD = 0.95
+_CONSTANTS = ("diffusion_coefficient", "t1", "t2", "nutation_frequency")
+_OWN_TO_A_METHOD = ("options", "explained_variance", "converged", "n_iter")
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    result: xr.Dataset | None
+    failure: str
+    seconds: float
+
+
+def compare(
+    cube: xr.DataArray,
+    n_components: int | None = None,
+    *,
+    methods: Sequence[str | Method] | None = None,
+    truth: xr.Dataset | xr.DataArray | None = None,
+    random_state: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> xr.Dataset:
+    """Run several methods, match their components, and show where they agree.
+
+    Parameters
+    ----------
+    cube
+        As for `unmix`.
+    n_components
+        The number of compounds, the same for every method. By default that of `truth`, else the number
+        that ``auto`` finds.
+    methods
+        Names, or instances with options. By default, every method that suits the cube.
+    truth
+        The true spectra, listed along one dimension, or a result that holds them.
+    random_state, progress
+        As for `unmix`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each method's ``spectra``, profiles and constants, matched along ``component``; their ``consensus``
+        and its ``spread``; each one's ``similarity`` (cosine) to it; and for each component the ``support``,
+        the number of methods that found it. With a truth, also ``truth_similarity``. A method that fails
+        has its reason in ``failure``, and NaN elsewhere. Pick one with ``.sel({"method": name})``: as a
+        keyword, ``method`` means something else to xarray.
+
+    Examples
+    --------
+    >>> import multiway as mw
+    >>> comparison = mw.compare(mw.read("example:dosy"), 3, methods=["auto", "score", "simplisma"])
+    >>> comparison["support"].values.tolist()
+    [3, 3, 3]
+    """
+    posed = pose(cube, random_state=random_state)
+    true = None if truth is None else _true_spectra(truth, posed)
+    count = n_components
+    if count is None:
+        count = Auto().count(posed.problem) if true is None else len(true)
+    solvers = _labelled(suitable_methods(posed.problem, count) if methods is None else methods)
+    runs = {}
+    for label, solver in solvers.items():
+        runs[label] = _run(posed, count, solver)
+        if progress:
+            progress(len(runs) / len(solvers))
+    results = {label: run.result for label, run in runs.items() if run.result is not None}
+    if not results:
+        raise DataError(f"No method ran. {next(iter(runs.values())).failure}")
+    sets = [result["spectra"].values.reshape(count, -1) for result in results.values()]
+    votes = _votes([name_of(solvers[label]) for label in results])
+    consensus = find_consensus(sets, votes, _THRESHOLD)
+    comparison = _side_by_side(results, consensus, votes > 0)
+    comparison = comparison.isel(component=np.argsort(consensus.orders[0]))
+    if true is not None:
+        comparison = _scored(comparison, true)
+    comparison = _with_runs(comparison, runs).assign_coords(component=next(iter(results.values()))["component"])
+    doubts = _doubts(comparison, int(np.count_nonzero(votes)), 0 if true is None else len(true))
+    comparison.attrs = _attributes(
+        next(iter(results.values())), doubts, chosen=n_components is None and true is None
+    )
+    for line in doubts:
+        warnings.warn(line, MultiwayWarning, stacklevel=2)
+    return with_notes(comparison, "history", f"compare(n_components={count}, methods={list(runs)})")
+
+
+def _labelled(methods: Sequence[str | Method]) -> dict[str, Method]:
+    solvers: dict[str, Method] = {}
+    seen: Counter[str] = Counter()
+    for method in [methods] if isinstance(methods, str) else methods:
+        solver = method_class(method)() if isinstance(method, str) else method
+        seen[name := name_of(solver)] += 1
+        solvers[name if seen[name] == 1 else f"{name} ({seen[name]})"] = solver
+    if not solvers:
+        raise DataError("There is no method to compare. Name some, or ask for fewer compounds.")
+    return solvers
+
+
+def _run(posed: Posed, count: int, solver: Method) -> _Run:
+    start, result, failure = time.perf_counter(), None, ""
+    try:
+        # A fresh problem, so that no method's time gains from another's work.
+        whole = solve(replace(posed, problem=replace(posed.problem)), count, solver)
+        result = whole[
+            [name for name in map(str, whole) if name in ("spectra", *_CONSTANTS) or name.endswith("_profile")]
+        ]
+    except Exception as error:  # whatever befalls one method, the others still count
+        failure = str(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
+    return _Run(result, " ".join(failure.split()), time.perf_counter() - start)
+
+
+def _votes(names: list[str]) -> Array:
+    """Give each family one vote, since its members err alike, and none to methods that seek no compounds."""
+    families = [METHODS[name].family if name in METHODS else name for name in names]
+    votes = np.array([1 / families.count(family) for family in families])
+    seeks_compounds = (np.array(families) != "subspace") & (np.array(names) != "tucker")
+    return votes * seeks_compounds if seeks_compounds.any() else votes
+
+
+def _side_by_side(results: dict[str, xr.Dataset], consensus: Consensus, votes: Array) -> xr.Dataset:
+    matched = [
+        result.isel(component=order).drop_vars("component")
+        for result, order in zip(results.values(), consensus.orders, strict=True)
+    ]
+    comparison = xr.concat(
+        matched, "method", data_vars="all", coords="minimal", compat="override", join="exact"
+    )
+    like, similarity = matched[0]["spectra"], consensus.similarity
+    for name, values, title in (
+        ("consensus", consensus.spectra, "median spectrum of the methods that found the component"),
+        ("spread", consensus.spread, "standard deviation between those methods"),
+    ):
+        comparison[name] = (
+            like.copy(data=values.reshape(like.shape)).where(like.notnull()).assign_attrs(long_name=title)
+        )
+    return comparison.assign_coords(method=("method", list(results), {"long_name": "method"})).assign(
+        similarity=_variable(("method", "component"), similarity, "cosine with the consensus"),
+        support=_variable(
+            "component",
+            np.sum(similarity[votes] >= _THRESHOLD, axis=0, dtype=np.int32),
+            "methods that found it",
+        ),
+        agreement=_variable(
+            "component", np.median(similarity[votes], axis=0), "median cosine with the consensus"
+        ),
+    )
+
+
+def _true_spectra(truth: xr.Dataset | xr.DataArray, posed: Posed) -> xr.DataArray:
+    """Put the true spectra on the cube's axes; they are zero outside their own range."""
+    spectra = truth.get("spectra") if isinstance(truth, xr.Dataset) else truth
+    spectral = posed.layout.modes[1]
+    if (
+        not isinstance(spectra, xr.DataArray)
+        or spectral_dims(spectra) != spectral
+        or spectra.ndim > len(spectral) + 1
+    ):
+        raise DataError(
+            f"The truth must be spectra along {', '.join(spectral)}, listed along one more dimension."
+        )
+    spectra = spectra.expand_dims("component") if spectra.ndim == len(spectral) else spectra
+    spectra = spectra.real.fillna(0).transpose(..., *spectral)
+    for dim in spectral:
+        axis = posed.layout.coords[dim].values if dim in posed.layout.coords else None
+        if axis is not None and not np.array_equal(spectra[dim], axis := axis[posed.restore[dim]]):
+            spectra = spectra.interp({dim: axis}, kwargs={"fill_value": 0.0})
+    if not spectra.any(spectral).all():
+        raise DataError("A true spectrum has no signal within the data's range. Check its ppm axis.")
+    return spectra
+
+
+def _scored(comparison: xr.Dataset, true: xr.DataArray) -> xr.Dataset:
+    """Put the components in the order of the truth, and score each method by its own best matching."""
+    count, partners = comparison.sizes["component"], metrics.match(true, comparison["consensus"])
+    found = partners >= 0
+    comparison = comparison.isel(component=[*partners[found], *np.setdiff1d(np.arange(count), partners)])
+
+    def scores(spectra: xr.DataArray) -> Array:
+        return np.append(metrics.correlation(true, spectra)[found], np.full(count - found.sum(), np.nan))
+
+    names = true.coords.get("compound", true.coords.get(true.dims[0]))
+    if names is not None and names.dtype.kind in "OUT":
+        labels = [*map(str, np.atleast_1d(names)[found]), *[""] * (count - found.sum())]
+        comparison = comparison.assign_coords(
+            compound=("component", labels, {"long_name": "name of the compound"})
+        )
+    each = np.array([scores(spectra) for spectra in comparison["spectra"]])
+    return comparison.assign(
+        truth_similarity=_variable(("method", "component"), each, "cosine with the true spectrum"),
+        consensus_truth_similarity=_variable(
+            "component", scores(comparison["consensus"]), "cosine of the consensus with the true spectrum"
+        ),
+    )
+
+
+def _with_runs(comparison: xr.Dataset, runs: dict[str, _Run]) -> xr.Dataset:
+    def recorded(name: str, default: float | str) -> list:
+        return [default if run.result is None else run.result.attrs[name] for run in runs.values()]
+
+    return comparison.reindex({"method": list(runs)}).assign(
+        explained_variance=_variable("method", recorded("explained_variance", np.nan), "explained variance"),
+        seconds=("method", [run.seconds for run in runs.values()], {"long_name": "time taken", "units": "s"}),
+        failure=("method", [run.failure for run in runs.values()], {"long_name": "why the method failed"}),
+        method_options=("method", recorded("options", ""), {"long_name": "options, as JSON"}),
+        method_warnings=("method", recorded("warnings", ""), {"long_name": "warnings, one a line"}),
+    )
+
+
+def _doubts(comparison: xr.Dataset, voters: int, true_count: int) -> list[str]:
+    failures = zip(comparison["method"].values, comparison["failure"].values, strict=True)
+    doubts = [f"{name} failed: {reason}" for name, reason in failures if reason]
+    for component, support in enumerate(comparison["support"].values, 1):
+        if voters > 1 and support < max(2, voters / 4):
+            doubts.append(
+                f"Only {support} of {voters} methods found component {component}. "
+                "Do not take it for a compound without other evidence; try fewer compounds."
+            )
+    if (unscored := true_count - comparison.sizes["component"]) > 0:
+        doubts.append(
+            f"{unscored} of the true spectra have no component, and are not scored. Ask for {true_count}."
+        )
+    return doubts
+
+
+def _attributes(first: xr.Dataset, doubts: list[str], chosen: bool) -> dict:
+    shared = {name: value for name, value in first.attrs.items() if name not in _OWN_TO_A_METHOD}
+    return shared | {
+        "method": "compare",
+        "history": first.attrs["history"].rpartition("\n")[0],
+        "count_chosen": int(chosen),
+        "threshold": _THRESHOLD,
+        "warnings": "\n".join(doubts),
+    }
+
+
+def _variable(dims: str | tuple[str, ...], values: Array | list, long_name: str) -> xr.Variable:
+    return xr.Variable(dims, values, {"long_name": long_name, "units": "1"})

@@ -1,0 +1,79 @@
+"""Cutting a cube that is not in memory into slabs, each with every spectrum's share of a few points."""
+
+import tempfile
+import weakref
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from multiway.cube.schema import spectral_dims
+from multiway.numerics.arrays import Array
+from multiway.numerics.blocks import active_client
+
+SLAB_BYTES = 2**24
+LAZY_BYTES = 2**30
+"""A cube above this size that is still on disk stays there."""
+
+# Slabs that the stored chunks make up to this many times too large are taken as they are.
+_SLACK = 4
+
+
+def is_streamed(cube: xr.DataArray) -> bool:
+    """Tell whether the cube is chunked, or large and not yet read."""
+    if cube.chunks is not None:
+        return True
+    # xarray has no public way to ask whether values have been read.
+    return cube.nbytes > LAZY_BYTES and not cube.variable._in_memory and find_spec("dask") is not None
+
+
+def in_slabs(cube: xr.DataArray) -> xr.DataArray:
+    """Chunk the cube along its first spectral dimension alone. Nothing is read yet.
+
+    Chunks that lie across the slabs, such as one for each spectrum, would all be read again for each slab.
+    They are instead read once: into a scratch file, or into the workers of a cluster.
+    """
+    dim = spectral_dims(cube)[0]
+    length = max(1, SLAB_BYTES * cube.sizes[dim] // cube.nbytes)
+    stored = cube.encoding.get("preferred_chunks")
+    whole = dict.fromkeys(cube.dims, -1)
+    if cube.chunks is None:
+        cube = cube.chunk(whole | (stored or {dim: length}))
+    longest = max(cube.chunksizes[dim])
+    if longest <= _SLACK * length:
+        return cube.chunk(
+            whole | {dim: cube.chunksizes[dim] if longest > length / 2 else length // longest * longest}
+        )
+    slabs = cube.chunk(whole | {dim: length})
+    if active_client():
+        return slabs.persist()
+    import dask.array
+
+    scratch = _Scratch(cube.data)
+    meta = np.empty((0,) * cube.ndim, cube.dtype)
+    return slabs.copy(data=dask.array.from_array(scratch, slabs.data.chunks, name=False, lock=True, meta=meta))
+
+
+class _Scratch:
+    """A Dask array that is copied to a temporary file when it is first read. The file goes when this does."""
+
+    def __init__(self, source: Any) -> None:
+        self.shape, self.dtype, self.ndim = source.shape, source.dtype, source.ndim
+        self._source, self._copy = source, None
+
+    def __getitem__(self, key: tuple[slice, ...]) -> Array:
+        if self._copy is None:
+            self._copy = self._write()
+        return self._copy[key]
+
+    def _write(self) -> Any:
+        import h5py
+
+        folder = tempfile.TemporaryDirectory(prefix="multiway-")
+        file = h5py.File(Path(folder.name, "cube.h5"), "w")
+        weakref.finalize(self, lambda: (file.close(), folder.cleanup()))
+        copy = file.create_dataset("cube", self.shape, self.dtype)
+        self._source.store(copy, scheduler="synchronous")
+        return copy
