@@ -77,14 +77,18 @@ def _constants(posed: Posed, model: Model, solution: Solution, verdict: Verdict)
         if shape is not None:
             yield SHAPES[law.kind][0], shape, (), SHAPES[law.kind][1], "1"
     units = str(posed.layout.attrs.get("units", "1"))
-    for name, values, title in (
-        ("amplitude", solution.amplitudes, "signal summed over the region, unattenuated and fully relaxed"),
-        ("amplitude_stderr", verdict.amplitude_errors, "standard error of the amplitude"),
-    ):
-        # A curve through noise can extrapolate to any height.
-        values = np.where(verdict.undefined, 0 if name == "amplitude" else np.nan, values)
-        values = np.where(verdict.measured, np.take_along_axis(values, order[:, None], 0), np.nan)
-        yield name, values, (*each, "sample"), title, units
+    amplitudes, errors = (
+        np.take_along_axis(values, order[:, None], 0)
+        for values in (solution.amplitudes, verdict.amplitude_errors)
+    )
+    # A curve that the data do not determine can extrapolate to any height: give the greatest value seen.
+    unsure = verdict.targets[..., verdict.undefined]
+    greatest = np.take_along_axis(unsure, np.nan_to_num(np.abs(unsure), nan=-1).argmax(axis=0)[None], 0)
+    amplitudes[..., verdict.undefined], errors[..., verdict.undefined] = greatest / model.terms, np.nan
+    absent = np.isnan(verdict.targets).all(axis=0)
+    amplitudes[:, absent] = errors[:, absent] = np.nan
+    yield "amplitude", amplitudes, (*each, "sample"), "signal, unattenuated and fully relaxed", units
+    yield "amplitude_stderr", errors, (*each, "sample"), "standard error of the amplitude", units
     yield "status", verdict.statuses, (), "ok, or a doubt about the fit", ""
 
 
@@ -94,7 +98,7 @@ def _curves(posed: Posed, model: Model, solution: Solution, verdict: Verdict) ->
     sizes = solution.amplitudes.sum(axis=1)
     total = np.where(verdict.undefined | (sizes.sum(axis=0) == 0), np.nan, sizes.sum(axis=0))
     shares, count = sizes / total, len(total)
-    residuals = np.where(verdict.present, solution.residuals, np.nan)
+    residuals = np.where(np.isnan(verdict.targets), np.nan, solution.residuals)
     residuals = residuals.reshape(*map(len, profiles), *residuals.shape[1:])
     names = [series.name for series in posed.problem.series if series.law]
     for mode, name in enumerate(names):

@@ -12,7 +12,7 @@ from multiway.analysis.fitted_curves import label_fit
 from multiway.analysis.posing import pose
 from multiway.analysis.provenance import stamp, with_warnings
 from multiway.analysis.regions import measure_regions
-from multiway.diagnostics.curve_checks import ADVICE, Verdict, bad_steps, judge
+from multiway.diagnostics.curve_checks import ADVICE, CAUSES, Verdict, bad_steps, judge
 from multiway.errors import DataError
 from multiway.models.protocol import Problem
 from multiway.numerics.arrays import Array
@@ -89,7 +89,7 @@ def fit(
         n_iter=int(iterations.max()),
     )
     places = None if measured is None else measured.positions
-    doubts = [*_bad_rows(problem, model, solution, verdict, targets, noise), *_doubts(verdict, places)]
+    doubts = [*_bad_rows(problem, model, solution, verdict, noise), *_doubts(model, verdict, places)]
     if not result.attrs["converged"]:
         doubts.append("Some fits did not converge. Fit fewer exponentials.")
     return with_warnings(result, doubts)
@@ -114,23 +114,25 @@ def _model(problem: Problem, terms: int) -> Model:
     return Model(laws, int(terms))
 
 
-def _doubts(verdict: Verdict, positions: Array | None) -> Iterator[str]:
+def _doubts(model: Model, verdict: Verdict, positions: Array | None) -> Iterator[str]:
     """Word each status once. Of single points, most hold no signal and many little: only a rule counts."""
+    causes = CAUSES[model.laws[-1].kind == "diffusion"]
     for status, advice in ADVICE.items():
         which = np.flatnonzero(verdict.statuses == status)
         if positions is None:
             weights = verdict.energies * ~verdict.undefined
             if weights[which].sum() > 0.05 * weights.sum() or len(which) == len(weights):
-                yield advice.format(where=f"at {len(which)} points")
+                yield advice.format(where=f"at {len(which)} points", causes=causes)
         elif which.size:
             listed = ", ".join("/".join(f"{ppm:.3f}" for ppm in place) for place in positions[which[:5]])
             more = f" and in {len(which) - 5} more regions" if len(which) > 5 else ""
-            yield advice.format(where=f"at {listed} ppm{more}")
+            yield advice.format(where=f"at {listed} ppm{more}", causes=causes)
 
 
 def _bad_rows(
-    problem: Problem, model: Model, solution: Solution, verdict: Verdict, targets: Array, noise: Array
+    problem: Problem, model: Model, solution: Solution, verdict: Verdict, noise: Array
 ) -> Iterator[str]:
+    targets = verdict.targets
     strongest = np.argsort(-verdict.energies * ~verdict.undefined)[: min(7, (~verdict.undefined).sum())]
     if not strongest.size:
         return
@@ -141,4 +143,4 @@ def _bad_rows(
         row = ", ".join(
             f"{one.name} row {index + 1}" for one, index in zip(problem.series, indices, strict=True)
         )
-        yield f"The spectrum at {row} lies off the curves of most peaks. Look at it, and leave it out with --drop."
+        yield f"The spectrum at {row} lies off the fitted curves. Look at it, or leave it out with --drop."

@@ -9,7 +9,7 @@ import numpy as np
 from multiway.errors import DataError
 from multiway.models.protocol import Problem
 from multiway.numerics.arrays import Array
-from multiway.numerics.peaks import Box, box_noise, box_sums, pick_peaks, strength
+from multiway.numerics.peaks import Box, box_noise, box_sums, pick_peaks, quiet_spectra, strength
 from multiway.processing.rows import inside, limits_of
 
 
@@ -30,8 +30,12 @@ def measure_regions(problem: Problem, regions: Sequence[Any] | None) -> Regions:
     """Sum each spectrum over the regions given, or over each peak."""
     axes = problem.axes
     heights = strength(problem.matrix).reshape(problem.spectral_shape)
+    spectra = problem.matrix.reshape(-1, *problem.spectral_shape)
+    quiet = quiet_spectra(spectra)
     if regions is None:
         boxes = pick_peaks(heights, axes, max(6.5 * problem.noise, 2e-3 * heights.max()))
+        if len(quiet) > 2:  # bursts of interference are as strong in every combination of the spectra
+            boxes = [box for box in boxes if heights[box].max() > 6 * quiet[(slice(None), *box)].std()]
         if not boxes:
             raise DataError(
                 "No peak stands out from the noise. Name the regions to fit, with --region LOW:HIGH."
@@ -47,8 +51,7 @@ def measure_regions(problem: Problem, regions: Sequence[Any] | None) -> Regions:
         [axis[side][index] for axis, side, index in zip(axes, box, top, strict=True)]
         for box, top in zip(boxes, tops, strict=True)
     ]
-    spectra = problem.matrix.reshape(-1, *problem.spectral_shape)
-    noise = box_noise(spectra, boxes, problem.noise)
+    noise = box_noise(quiet, boxes, problem.noise)
     return Regions(box_sums(spectra, boxes), noise, np.array(limits), np.array(positions))
 
 

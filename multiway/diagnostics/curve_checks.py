@@ -23,11 +23,15 @@ ADVICE = {
         "Fit fewer exponentials or a wider region, or record more scans."
     ),
     "curved decay": (
-        "The decay is curved {where}: compounds overlap, sizes are spread, or the gradients or the "
-        "temperature are uneven. The constant is an average; try more exponentials, or unmix."
+        "The decay is curved {where}, so the constant is an average: {causes}. Try more exponentials, or unmix."
     ),
     "poor fit": "The law does not describe the data {where}. Check the phase, baseline and kind of experiment.",
 }
+CAUSES = {
+    True: "compounds overlap, sizes are spread, the gradients are not uniform, or the sample convects",
+    False: "signals overlap, or the spins do not relax independently",
+}
+"""Of a curved decay, by whether the experiment measures diffusion."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +45,7 @@ class Verdict:
     """Where the constants mean nothing."""
     energies: Array
     """Each series' sum of squares."""
-    present: Array
-    """Which values are not missing."""
-
-    @property
-    def measured(self) -> Array:
-        """Sample × series: whether there is any value."""
-        return self.present.any(axis=0)
+    targets: Array
 
 
 def judge(model: Model, solution: Solution, targets: Array, noise: Array) -> Verdict:
@@ -83,9 +81,10 @@ def judge(model: Model, solution: Solution, targets: Array, noise: Array) -> Ver
         (relative.max(axis=0) > 0.5) & ~faults["too little attenuation"] & ~faults["too fast"]
     )
     codes = np.select(list(map(np.asarray, faults.values())), list(range(1, len(faults) + 1)), 0)
-    return Verdict(
-        errors, amplitude_errors, np.array(["ok", *faults])[codes], np.isin(codes, (1, 2)), energy, present
-    )
+    undefined = np.isin(codes, (1, 2)) | (faults["poor fit"] & (relative.max(axis=0) > 0.5))
+    if model.terms == 1:
+        undefined |= (amplitude_errors > np.abs(solution.amplitudes)).all(axis=(0, 1))
+    return Verdict(errors, amplitude_errors, np.array(["ok", *faults])[codes], undefined, energy, targets)
 
 
 def bad_steps(model: Model, parameters: Array, targets: Array, noise: Array) -> list[tuple[int, int]]:

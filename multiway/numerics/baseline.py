@@ -6,6 +6,7 @@ from multiway.numerics.arrays import Array
 
 _BINS = 1024
 _WAVES = 6  # the baseline follows about this many waves across the spectrum
+_STIFF_WAVES = 0.7
 
 
 def shared_baseline(rows: Array, positions: Array) -> Array:
@@ -23,45 +24,54 @@ def shared_baseline(rows: Array, positions: Array) -> Array:
     usable = (counts[present.any(axis=1)] > 0).all(axis=0)
     if usable.sum() < 4 or not means.any():
         return np.zeros_like(rows)
-    smooth = _smooth(means, _quiet_bins(means, usable))
+    smooth = _smooth(means, _quiet_bins(means, usable, _size(filled).max()), _WAVES)
     centres = (np.arange(count) + 0.5) / count
     return np.array([np.interp(positions, centres, row) for row in smooth], dtype=rows.dtype)
 
 
-def _quiet_bins(means: Array, usable: Array) -> Array:
-    """Start from the flattest bins, then keep those that lie on the curve through them."""
-    margin = len(usable) // 200
+def _quiet_bins(means: Array, usable: Array, tallest: float) -> Array:
+    """Take the smooth bins, less those under a hump too tall to be baseline and those off the curve."""
     lag = max(1, len(usable) // 128)
     padded = np.pad(means, [(0, 0), (lag, lag)], "reflect", reflect_type="odd")
-    roughness = _moving_maximum(_size(padded[:, : -2 * lag] - 2 * means + padded[:, 2 * lag :]), 2 * margin)
-    roughness[~usable] = np.inf
-    candidates = usable & (roughness <= 2 * np.quantile(roughness[usable], 0.25))
+    roughness = _widened(_size(padded[:, : -2 * lag] - 2 * means + padded[:, 2 * lag :]), len(usable) // 100)
+    smooth = usable & (roughness <= 2 * np.quantile(roughness[usable], 0.25))
+    _, distance = _on_curve(means, smooth, _STIFF_WAVES)
+    raised = distance > 1.5 * np.median(distance[smooth])
+    stretches = np.cumsum(~raised)
+    humps = raised & np.isin(
+        stretches, stretches[raised & smooth & (distance > max(0.1 * tallest, 4 * np.median(distance[smooth])))]
+    )
+    return _on_curve(means, smooth & ~humps, _WAVES)[0]
+
+
+def _on_curve(means: Array, candidates: Array, waves: float) -> tuple[Array, Array]:
+    """Return the candidates that lie on a curve through themselves, and each bin's distance from it."""
     quiet = candidates
-    for _ in range(8):
-        distance = _size(means - _smooth(means, quiet))
+    for _ in range(12):
+        distance = _size(means - _smooth(means, quiet, waves))
         typical = np.median(distance[quiet])
-        limit = typical + 4.5 * np.median(np.abs(distance[quiet] - typical))
-        trial = candidates & (_moving_maximum(distance, margin) <= max(limit, 2 * typical))
-        if trial.sum() < 0.15 * usable.sum() or (trial == quiet).all():
+        limit = max(typical + 4.5 * np.median(np.abs(distance[quiet] - typical)), 2 * typical)
+        trial = candidates & (_widened(distance, len(quiet) // 200) <= limit)
+        if trial.sum() < 0.3 * candidates.sum() or (trial == quiet).all():
             break
         quiet = trial
-    return quiet
+    return quiet, distance
 
 
 def _size(rows: Array) -> Array:
     return np.linalg.norm(rows, axis=0)
 
 
-def _moving_maximum(values: Array, reach: int) -> Array:
+def _widened(values: Array, reach: int) -> Array:
     return np.lib.stride_tricks.sliding_window_view(np.pad(values, reach, "edge"), 2 * reach + 1).max(axis=1)
 
 
-def _smooth(rows: Array, weights: Array) -> Array:
+def _smooth(rows: Array, weights: Array, waves: float) -> Array:
     """Penalise curvature, and slope a little, so that the curve does not swing across a wide peak."""
     from scipy.linalg import solveh_banded
 
     count = len(weights)
-    length = count / (2 * np.pi * _WAVES)
+    length = count / (2 * np.pi * waves)
     bands = np.zeros((3, count))
     bands[0] = weights + 1e-9
     for stencil, strength in (([1, -2, 1], length**4), ([1, -1], 0.1 * length**2)):

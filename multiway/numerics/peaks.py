@@ -7,16 +7,22 @@ from multiway.numerics.arrays import Array
 Box = tuple[slice, ...]
 
 
-def series_directions(matrix: Array) -> Array:
-    """Return orthonormal combinations of the spectra (columns), from least signal to most."""
-    sample = np.nan_to_num(matrix[:, :: max(1, matrix.size // 2**22)]).astype(float)
-    return np.linalg.eigh(sample @ sample.T)[1]
-
-
 def strength(matrix: Array) -> Array:
     """Return the size of the signal at each point, whatever its sign. The noise is about one spectrum's."""
-    leading = series_directions(matrix)[:, -min(3, (len(matrix) + 1) // 2) :]
-    return np.linalg.norm(leading.T.astype(matrix.dtype) @ np.nan_to_num(matrix), axis=0)
+    return np.linalg.norm(_combined(matrix, slice(-min(3, (len(matrix) + 1) // 2), None)), axis=0)
+
+
+def quiet_spectra(spectra: Array) -> Array:
+    """Return a few combinations of the spectra that hold little but noise, interference included."""
+    quiet = _combined(spectra.reshape(len(spectra), -1), slice(min(4, max(1, len(spectra) // 2))))
+    return quiet.reshape(-1, *spectra.shape[1:])
+
+
+def _combined(matrix: Array, which: slice) -> Array:
+    """Combine the rows by some of their principal directions, counted from least signal to most."""
+    matrix = np.where(missing, 0, matrix) if (missing := np.isnan(matrix)).any() else matrix
+    sample = matrix[:, :: max(1, matrix.size // 2**22)].astype(float)
+    return np.linalg.eigh(sample @ sample.T)[1][:, which].T.astype(matrix.dtype) @ matrix
 
 
 def pick_peaks(heights: Array, axes: tuple[Array, ...], threshold: float) -> list[Box]:
@@ -99,13 +105,10 @@ def _completed(block: Array) -> Array:
     return np.where(present, block, np.outer(profile, shape))
 
 
-def box_noise(spectra: Array, boxes: list[Box], noise: float) -> Array:
+def box_noise(quiet: Array, boxes: list[Box], noise: float) -> Array:
     """Return the noise of each box's sum, which a window and zero filling raise by making neighbours alike."""
-    matrix = spectra.reshape(len(spectra), -1)
-    quiet = series_directions(matrix)[:, : min(4, max(1, len(matrix) // 2))]
-    quiet = (quiet.T.astype(matrix.dtype) @ np.nan_to_num(matrix)).reshape(-1, *spectra.shape[1:])
     variances = np.full(len(boxes), noise**2)
-    for axis, length in enumerate(spectra.shape[1:]):
+    for axis, length in enumerate(quiet.shape[1:]):
         traces = np.moveaxis(quiet, axis + 1, -1).reshape(-1, length)
         traces = traces[:: max(1, traces.size // 2**17)].astype(float)
         widths = 2 ** np.arange(max(1, min(8, (length // 32).bit_length())))

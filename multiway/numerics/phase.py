@@ -10,7 +10,7 @@ import numpy as np
 
 from multiway.numerics.arrays import Array
 
-_KEPT = 1500
+_KEPT = 250  # steps of each width
 _FIRST_ORDER_GRID = np.radians(np.arange(-540, 541, 20))
 
 
@@ -31,25 +31,33 @@ class PhaseCriterion:
     """How far from pure absorption a spectrum is at each phase. `positions` run from 0 to 1."""
 
     def __init__(self, spectrum: Array, positions: Array) -> None:
-        slopes, places = _significant_slopes(spectrum, positions)
-        self.has_signal = len(slopes) > 0
+        spectrum = spectrum - np.median(spectrum.real) - 1j * np.median(spectrum.imag)
+        slopes, places, self._weights = _significant_slopes(spectrum, positions)
+        self.is_sure = bool(np.abs(slopes).max(initial=0) > 15)
+        """Whether any line is sharp and strong enough for its wings to show."""
+        self._bulk = Phase(float(np.angle((spectrum * np.abs(spectrum) ** 2).sum())), 0.0)
         self._slopes, self._places = slopes, places
-        self._worst = np.log1p(np.abs(slopes) ** 2)
+        self._worst = self._weights * np.log1p(np.abs(slopes) ** 2)
         self._tops, self._top_places = _peak_tops(spectrum, positions)
-        self.pivot = float(np.average(places, weights=self._worst)) if self.has_signal else 0.5
+        self._pivot = float(np.average(places, weights=self._worst)) if self.is_sure else 0.5
 
     def best(self) -> Phase:
-        """Search all phases; a first order is preferred small, and peaks are preferred of one sign."""
-        if not self.has_signal:
-            return Phase(0.0, 0.0)
+        """Search all phases; a first order is preferred small, and peaks are preferred of one sign.
+
+        Without wings to go by, the bulk of the signal is made real. One peak says nothing of the first order.
+        """
+        if not self.is_sure:
+            return self._bulk
+        if len(self._tops) < 2:
+            return self.best_zero_order()
         angles = np.radians(np.arange(0, 180, 6))
         costs = np.array([self._costs(angles, first) for first in _FIRST_ORDER_GRID])
         row, column = np.unravel_index(costs.argmin(), costs.shape)
         return self._refine(angles[column], _FIRST_ORDER_GRID[row], np.radians(20))
 
     def best_zero_order(self) -> Phase:
-        """Return the best constant phase within a quarter turn of zero."""
-        if not self.has_signal:
+        """Return the best constant phase within a quarter turn of zero; none if the lines are too weak."""
+        if not self.is_sure:
             return Phase(0.0, 0.0)
         angles = np.radians(np.arange(-90, 90, 6))
         return self._refine(angles[self._costs(angles, 0.0).argmin()], 0.0, 0.0)
@@ -60,20 +68,18 @@ class PhaseCriterion:
         return float(heights.sum() / max(np.abs(heights).sum(), 1e-300))
 
     def distance(self, one: Phase, other: Phase) -> float:
-        """Return the mean angle between two phases where the signal is, a half turn counting as none."""
-        if not self.has_signal:
-            return 0.0
-        angles = (one.at(self._places) - other.at(self._places) + np.pi / 2) % np.pi - np.pi / 2
-        return float(np.average(np.abs(angles), weights=self._worst))
+        """Return the mean angle between two phases at the peaks, a half turn counting as none."""
+        angles = (one.at(self._top_places) - other.at(self._top_places) + np.pi / 2) % np.pi - np.pi / 2
+        return float(np.abs(angles * self._tops).sum() / max(np.abs(self._tops).sum(), 1e-300))
 
     def _costs(self, angles: Array, first: float) -> Array:
         """Return the cost of each of several angles at the pivot."""
         turns = np.exp(-1j * angles)[:, None]
-        real = (turns * (self._slopes * np.exp(-1j * first * (self._places - self.pivot)))).real
-        heights = (turns * (self._tops * np.exp(-1j * first * (self._top_places - self.pivot)))).real
+        real = (turns * (self._slopes * np.exp(-1j * first * (self._places - self._pivot)))).real
+        heights = (turns * (self._tops * np.exp(-1j * first * (self._top_places - self._pivot)))).real
         mixed = 1 - np.abs(heights.sum(axis=1)) / np.maximum(np.abs(heights).sum(axis=1), 1e-300)
-        spread = np.log1p(real**2).sum(axis=1) / self._worst.sum()
-        return spread + 0.05 * mixed + 0.004 * abs(first) / np.pi
+        spread = np.log1p(real**2) @ self._weights / self._worst.sum()
+        return spread + 0.05 * mixed + 0.006 * abs(first) / np.pi
 
     def _refine(self, angle: float, first: float, first_step: float) -> Phase:
         offsets, step = np.linspace(-1, 1, 5), np.radians(6)
@@ -82,7 +88,7 @@ class PhaseCriterion:
             costs = np.array([self._costs(angles, trial) for trial in firsts])
             row, column = np.unravel_index(costs.argmin(), costs.shape)
             angle, first, step, first_step = angles[column], firsts[row], 0.6 * step, 0.6 * first_step
-        return Phase(float(angle - first * self.pivot), float(first))
+        return Phase(float(angle - first * self._pivot), float(first))
 
 
 def leading_profile(rows: Array) -> Array:
@@ -92,36 +98,43 @@ def leading_profile(rows: Array) -> Array:
     return np.linalg.eigh((slopes @ slopes.conj().T).real)[1][:, -1]
 
 
-def _significant_slopes(spectrum: Array, positions: Array) -> tuple[Array, Array]:
-    """Return the steps between neighbouring bins of each width, in units of their typical size."""
-    slopes, places = [np.zeros(0, complex)], [np.zeros(0)]
+def _significant_slopes(spectrum: Array, positions: Array) -> tuple[Array, Array, Array]:
+    """Return the steps between neighbouring bins of each width, their places and their weights.
+
+    Steps are in units of a quiet one. Every width counts about alike, though the narrow ones are many:
+    uneven shims distort a line's core, and leave its wings true.
+    """
+    slopes, places, weights = [np.zeros(0, complex)], [np.zeros(0)], [np.zeros(0)]
     total = np.concatenate([[0], np.cumsum(spectrum)])
     width = 2
     while width <= max(2, len(spectrum) // 64):
-        centres = np.arange(width, len(spectrum) - width, max(1, width // 2))
-        # Digital filters distort the outermost points.
-        centres = centres[np.abs(positions[centres] - 0.5) < 0.46]
+        centres = np.arange(width, len(spectrum) - width, width // 2)
+        centres = centres[_central(positions[centres])]
         steps = total[centres + width] - 2 * total[centres] + total[centres - width]
         if np.any(steps):
-            steps = steps / max(np.quantile(np.abs(steps), 0.4), 1e-4 * np.abs(steps).max())
-            strong = np.abs(steps) > 4
-            slopes.append(steps[strong] / 2)
-            places.append(positions[centres[strong]])
+            steps = steps / max(2 * np.quantile(np.abs(steps), 0.2), 1e-4 * np.abs(steps).max())
+            strong = np.flatnonzero(np.abs(steps) > 2)
+            every = len(strong) // _KEPT + 1
+            slopes.append(steps[strong[::every]])
+            places.append(positions[centres[strong[::every]]])
+            weights.append(np.full(len(places[-1]), every * width**0.8))
         width *= 2
-    every = sum(map(len, slopes)) // _KEPT + 1
-    return np.concatenate(slopes)[::every], np.concatenate(places)[::every]
+    return np.concatenate(slopes), np.concatenate(places), np.concatenate(weights)
 
 
 def _peak_tops(spectrum: Array, positions: Array) -> tuple[Array, Array]:
-    """Return the tallest point of each stretch that holds a peak, with tall peaks toned down."""
+    """Return the tallest point of each stretch that holds a clear peak, with tall peaks toned down."""
     length = max(1, len(spectrum) // 128)
     stretches = spectrum[: len(spectrum) // length * length].reshape(-1, length)
-    stretches = stretches - np.median(spectrum.real) - 1j * np.median(spectrum.imag)
     tallest = np.abs(stretches).argmax(axis=1)
     tops = stretches[np.arange(len(stretches)), tallest]
     places = positions[np.arange(len(stretches)) * length + tallest]
-    sizes = np.abs(tops)
+    sizes = np.abs(tops) * _central(places)
     padded = np.pad(sizes, 1)
-    peak = (sizes >= padded[:-2]) & (sizes >= padded[2:]) & (sizes > min(2 * np.median(sizes), sizes.max() / 2))
-    peak &= np.abs(places - 0.5) < 0.46
+    peak = (sizes >= padded[:-2]) & (sizes >= padded[2:]) & (sizes > min(4 * np.median(sizes), sizes.max() / 2))
     return tops[peak] / np.sqrt(sizes[peak]), places[peak]
+
+
+def _central(positions: Array) -> Array:
+    """Leave out the edges, which digital filters distort."""
+    return np.abs(positions - 0.5) < 0.46

@@ -10,7 +10,7 @@ import xarray as xr
 from multiway.errors import DataError, MultiwayWarning
 from multiway.numerics.arrays import Array
 from multiway.numerics.noise import estimate_noise
-from multiway.numerics.peaks import box_noise
+from multiway.numerics.peaks import box_noise, quiet_spectra
 from multiway.numerics.phase import leading_profile
 from multiway.processing.grid import analytic, grid_of, to_frequency, to_time
 from multiway.processing.rows import inside, rows_of
@@ -64,7 +64,9 @@ def deconvolve(
     near = np.flatnonzero(inside(grid.ppm, region))
     if len(near) < 12:
         raise DataError(f"The reference region holds only {len(near)} points. Widen it, or zero-fill first.")
-    noise = box_noise(rows.values.real, [(slice(0, len(near)),)], estimate_noise(rows.values.real))[0]
+    noise = box_noise(
+        quiet_spectra(rows.values.real), [(slice(0, len(near)),)], estimate_noise(rows.values.real)
+    )[0]
     spectra = analytic(grid.values)
     spectra = (spectra * _phase_turns(spectra[:, near], noise)).real
 
@@ -91,7 +93,7 @@ def deconvolve(
     hertz = (
         f"{width * grid.step * rows.frequency:.3g} Hz" if "frequency" in cube["f2"].attrs else "its own width"
     )
-    note = f"reference deconvolution: the peak at {grid.ppm[0] - centre * grid.step:.3f} ppm to a {shape} of {hertz}"
+    note = f"reference deconvolution: {grid.ppm[round(centre)]:.3f} ppm to a {shape} of {hertz}"
     return forget_window(
         rows.rebuild(grid.sample(analytic(spectra) if np.iscomplexobj(cube) else spectra), note)
     )

@@ -95,7 +95,7 @@ def zero_fill(cube: xr.DataArray, size: int | None = None, *, dim: str = "f2") -
     least, most = grid.acquired or grid.size, 64 * grid.size
     if not isinstance(size, Integral) or not least <= size <= most:
         raise DataError(
-            f"Cannot zero-fill {dim} to {size!r} points. Give {least} to {most}, or bin the points to have fewer."
+            f"Cannot zero-fill {dim} to {size!r} points. Give {least} to {most}, or bin to have fewer."
         )
     size = int(size)
     fids = np.zeros((len(grid.values), size), complex)

@@ -11,7 +11,7 @@ from multiway.numerics.phase import Phase, PhaseCriterion, leading_profile
 from multiway.processing.grid import analytic, grid_of
 from multiway.processing.rows import Rows, rows_of
 
-_SOUND = np.radians(10)
+_SOUND = np.radians(8)
 
 
 def phase(
@@ -85,7 +85,7 @@ def choose_phase(rows: Rows, values: Array, stored: Phase | None = None) -> tupl
     """Return one phase for the whole series, and where it came from."""
     criterion = PhaseCriterion(_representative(rows, np.nan_to_num(values)), rows.positions)
     found = criterion.best()
-    if stored is not None and criterion.distance(stored, found) < _SOUND:
+    if stored is not None and criterion.distance(stored, found) < (_SOUND if criterion.is_sure else 3 * _SOUND):
         if criterion.balance(stored) > -0.5:
             return stored, "stored"
         return Phase(stored.zero + np.pi, stored.first), "stored and turned upright"
