@@ -99,9 +99,8 @@ def _scaling(cubes: Sequence[xr.DataArray], names: Sequence[str]) -> tuple[list[
         values = np.array([float(cube.attrs.get(attribute, 0)) for cube in cubes])
         if values.all() and np.ptp(values):
             factors *= values[0] / values
-            history.append(
-                f"scaled to the {words} of {names[0]}, from {', '.join(f'{one:g}' for one in values)}"
-            )
+            listed = ", ".join(f"{one:g}" for one in values)
+            history.append(f"scaled to the {words} of {names[0]}, from {listed}")
         elif values.any() and not values.all():
             silent = ", ".join(name for name, value in zip(names, values, strict=True) if not value)
             assumptions.append(f"The {words} of {silent} is not known, so no spectrum was scaled for it.")

@@ -12,7 +12,7 @@ from multiway.io.limits import MAX_ARCHIVE_MEMBERS, check_expansion
 
 
 def recognises(path: Path) -> bool:
-    """Whether the path is named as a zip archive. Other formats that are zips inside have their own suffixes."""
+    """Whether the path is named as a zip archive. Formats that are zips inside have other suffixes."""
     return path.suffix.lower() == ".zip" and path.is_file()
 
 
@@ -22,7 +22,7 @@ def unpacked(path: Path) -> Iterator[Path]:
     with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory(prefix="multiway-") as scratch:
         folder = Path(scratch).resolve() / path.stem
         folder.mkdir()
-        for member, parts in _checked_members(archive, path):
+        for member, parts in checked_members(archive, path):
             target = folder.joinpath(*parts)
             target.parent.mkdir(parents=True, exist_ok=True)
             # zipfile yields no more than the declared size, and a link is written as a plain file.
@@ -34,7 +34,8 @@ def unpacked(path: Path) -> Iterator[Path]:
             raise DataError(str(error).replace(str(folder), str(path))) from error
 
 
-def _checked_members(archive: zipfile.ZipFile, path: Path) -> list[tuple[zipfile.ZipInfo, tuple[str, ...]]]:
+def checked_members(archive: zipfile.ZipFile, path: Path) -> list[tuple[zipfile.ZipInfo, tuple[str, ...]]]:
+    """Return each file with the parts of its path, or refuse an archive that is unsafe to unpack."""
     members = archive.infolist()
     if len(members) > MAX_ARCHIVE_MEMBERS:
         raise DataError(f"{path} holds over {MAX_ARCHIVE_MEMBERS} files. Unpack the part that you need.")

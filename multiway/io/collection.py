@@ -62,7 +62,7 @@ def _along_tau(cube: xr.DataArray, delays: np.ndarray, experiment: str | None, s
     order = np.argsort(delays, kind="stable")
     cube, delays = cube.isel(mixture=order), delays[order]
     if experiment is None and not says_t1:
-        hint = "The names hold times, but no relaxation experiment is known. If they are its delays, give --experiment."
+        hint = "The names hold times. If those are the delays of a relaxation experiment, give --experiment."
         return with_notes(cube, "assumptions", hint)
     if experiment is None:
         first, last = np.nan_to_num(cube.values[[0, -1]].real)

@@ -19,7 +19,7 @@ from multiway.io import archive
 from multiway.io.collection import combine
 from multiway.io.folders import entries
 from multiway.io.options import ReadOptions
-from multiway.io.series import complete_series, without_empty_rows
+from multiway.io.series import complete_series
 from multiway.io.transform import transform
 
 Source = str | os.PathLike[str]
@@ -39,7 +39,7 @@ _FORMATS = (
     "sparky",
     "tables",
 )
-_DEEPEST = 6
+_DEEPEST, _MOST_ENTRIES = 6, 20_000
 _LONG_NAMES = {"f2": "chemical shift", "f1": "chemical shift, indirect dimension"}
 
 
@@ -143,9 +143,7 @@ def _read_as(module: ModuleType, path: Path, options: ReadOptions) -> xr.DataArr
         cube = module.read(path, options).assign_attrs(source=str(path))
         if series_dims(cube):
             cube = complete_series(cube, options)
-        if "acquisition" in cube.attrs:
-            return transform(without_empty_rows(cube))
-        return cube
+        return transform(cube) if "acquisition" in cube.attrs else cube
 
 
 def _format_of(path: Path) -> ModuleType | None:
@@ -166,6 +164,8 @@ def _members(folder: Path) -> tuple[ModuleType, list[Path], list[Path]]:
     """
     level = entries(folder)
     for _ in range(_DEEPEST):
+        if len(level) > _MOST_ENTRIES:
+            break
         found: dict[ModuleType, list[Path]] = defaultdict(list)
         for path in level:
             if module := _format_of(path):

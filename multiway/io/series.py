@@ -53,7 +53,8 @@ def complete_series(cube: xr.DataArray, options: ReadOptions) -> xr.DataArray:
     elif options.gives_timing:
         cube = with_notes(cube, "assumptions", "The timing given was not used: no gradient strengths need it.")
     if "tau" in cube.coords:
-        if experiment := options.experiment or cube.attrs.pop("experiment", None):
+        stated = cube.attrs.pop("experiment", None)
+        if experiment := options.experiment or stated:
             cube["tau"].attrs["experiment"] = experiment
     elif options.experiment is not None:
         raise DataError("--experiment was given, but the data hold no delays. List them with --delays.")
@@ -61,18 +62,6 @@ def complete_series(cube: xr.DataArray, options: ReadOptions) -> xr.DataArray:
         cube["b"].attrs["nonuniformity"] = cube.attrs.pop("nonuniformity")
     for name in _ATTRIBUTES.keys() & cube.coords.keys():
         cube[name].attrs = _ATTRIBUTES[name] | cube[name].attrs
-    return cube
-
-
-def without_empty_rows(cube: xr.DataArray) -> xr.DataArray:
-    """Drop the steps at the end of a series that a stopped run never reached, and left as zeros."""
-    for dim in series_dims(cube):
-        filled = np.flatnonzero(cube.any([other for other in cube.dims if other != dim]))
-        if len(filled) and (count := filled[-1] + 1) < cube.sizes[dim]:
-            remark = (
-                f"The last {cube.sizes[dim] - count} rows are empty, as in a stopped run, and were left out."
-            )
-            cube = with_notes(cube.isel({dim: slice(count)}), "assumptions", remark)
     return cube
 
 

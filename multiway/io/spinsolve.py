@@ -29,9 +29,7 @@ _COMPLEX, _COMPLEX_AFTER_AXIS = 501, 504
 
 def recognises(path: Path) -> bool:
     """Whether the path is an experiment's folder, or its data or acqu.par."""
-    return bool(find(path, "acqu.par", *_DATA)) or (
-        path.is_file() and path.name.lower() in ("acqu.par", *_DATA)
-    )
+    return bool(find(path, *_DATA)) or (path.is_file() and path.name.lower() in ("acqu.par", *_DATA))
 
 
 def read(path: Path, options: ReadOptions) -> xr.DataArray:

@@ -14,6 +14,8 @@ from multiway.processing.raw import Acquisition, Window, fourier, ppm_axis, spec
 
 Quadrature = Literal["single", "states", "states-tppi", "echo-antiecho"]
 _COSINE_SQUARED, _SINE = Window(sine_power=2, sine_start=90), Window(sine_power=1)
+# For each point: a complex number, zero-filled in two dimensions, in two copies.
+_WORKING_BYTES = 16 * 4 * 2
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Indirect:
 
     acquisition: Acquisition
     quadrature: Quadrature
+    mirrored: bool = False
+    """Whether the sequence makes f1 run the other way."""
 
 
 def transform(fids: xr.DataArray) -> xr.DataArray:
@@ -40,9 +44,9 @@ def _planes(fids: xr.DataArray, direct: Acquisition, indirect: Indirect) -> xr.D
         "f2": replace(direct, window=direct.window or window),
     }
     magnitude = indirect.quadrature == "single" or any(axis.phase is None for axis in axes.values())
-    check_size([fids.size], 8 * 16, fids.attrs["source"])
+    check_size(fids.shape, _WORKING_BYTES, fids.attrs["source"])
     planes = [
-        _plane(plane, axes["f2"], axes["f1"], indirect.quadrature, magnitude)
+        _plane(plane, axes["f2"], replace(indirect, acquisition=axes["f1"]), magnitude)
         for plane in fids.values.reshape(-1, *fids.shape[-2:])
     ]
     values = np.stack(planes).reshape(*fids.shape[:-2], *planes[0].shape)
@@ -61,14 +65,14 @@ def _planes(fids: xr.DataArray, direct: Acquisition, indirect: Indirect) -> xr.D
     return cube
 
 
-def _plane(
-    fids: Array, direct: Acquisition, indirect: Acquisition, quadrature: Quadrature, magnitude: bool
-) -> Array:
+def _plane(fids: Array, direct: Acquisition, indirect: Indirect, magnitude: bool) -> Array:
     rows = _phased(fids, direct).T
-    if quadrature == "single":
-        return np.abs(_phased(rows, indirect)).T.astype(np.float32)
-    parts = [_phased(_interferograms(rows * turn, quadrature), indirect) for turn in (1, 1j)[: 1 + magnitude]]
-    return (np.hypot(*map(np.abs, parts)) if magnitude else parts[0].real).T.astype(np.float32)
+    if indirect.quadrature == "single":
+        signals = [rows.conj()]  # such sequences select the echo, which turns backwards in t1
+    else:
+        signals = [_interferograms(rows * turn, indirect.quadrature) for turn in (1, 1j)[: 1 + magnitude]]
+    parts = [_phased(one.conj() if indirect.mirrored else one, indirect.acquisition) for one in signals]
+    return (np.linalg.norm(parts, axis=0) if magnitude else parts[0].real).T.astype(np.float32)
 
 
 def _interferograms(rows: Array, quadrature: Quadrature) -> Array:
@@ -76,7 +80,7 @@ def _interferograms(rows: Array, quadrature: Quadrature) -> Array:
     pairs = rows.shape[1] // 2
     first, second = rows[:, 0 : 2 * pairs : 2], rows[:, 1 : 2 * pairs : 2]
     if quadrature == "echo-antiecho":
-        first, second = first + second, 1j * (first - second)
+        first, second = 1j * (first + second), second - first
     signal = first.real + 1j * second.real
     return signal * (-1) ** np.arange(pairs) if quadrature == "states-tppi" else signal
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import xarray as xr
 
 from multiway.cube.notes import with_notes
-from multiway.cube.schema import series_dims
+from multiway.cube.schema import series_dims, spectral_dims
 from multiway.errors import DataError
 from multiway.io.bruker.dimensions import describe_dimensions, recorded_sizes
 from multiway.io.bruker.experiment import Experiment, locate, open_experiment
@@ -24,7 +24,7 @@ def read(path: Path, options: ReadOptions) -> xr.DataArray:
     folder, pdata = locate(path) or (path, None)
     experiment = open_experiment(folder, pdata, options)
     raw = options.raw or path.name.lower() in ("ser", "fid")
-    cube = _spectra_or_fids(experiment, raw)
+    cube = _without_empty_rows(_spectra_or_fids(experiment, raw), folder)
     stated = {"scans": experiment.acqus.integer("NS", 0), "receiver_gain": experiment.acqus.number("RG", 0.0)}
     cube.attrs |= {name: value for name, value in stated.items() if value > 0}
     cube.attrs |= {"pulse_program": experiment.acqus.text("PULPROG")}
@@ -43,7 +43,9 @@ def _spectra_or_fids(experiment: Experiment, raw: bool) -> xr.DataArray:
     described = describe_dimensions(experiment, sizes)
     reason = obstacle(experiment, described, sizes) if spectrum else None
     if spectrum and reason is None:
-        return read_processed(experiment, spectrum, described, sizes).assign_attrs(format="Bruker, processed")
+        if (cube := read_processed(experiment, spectrum, described, sizes)) is not None:
+            return cube.assign_attrs(format="Bruker, processed")
+        reason = "they have more rows than were recorded, as a DOSY plot has"
     if experiment.raw is None or not experiment.acquired:
         missing = "acqus is missing" if experiment.raw else "there is no fid or ser"
         others = "" if raw else f", and the processed data cannot be used: {reason or 'there are none'}"
@@ -53,3 +55,20 @@ def _spectra_or_fids(experiment: Experiment, raw: bool) -> xr.DataArray:
     cube = read_raw(experiment, experiment.raw, described, sizes).assign_attrs(format="Bruker, raw")
     instead = [f"The raw data were read in place of the processed data, since {reason}."] if reason else []
     return with_notes(cube, "assumptions", *instead)
+
+
+def _without_empty_rows(cube: xr.DataArray, folder: Path) -> xr.DataArray:
+    """Drop the steps that a stopped run did not finish, along the dimension where that loses least."""
+    filled = cube.any(spectral_dims(cube))
+    if not filled.any():
+        raise DataError(
+            f"Every value in {folder} is zero. Check that the experiment ran, and was copied whole."
+        )
+    if filled.all():
+        return cube
+    whole = {dim: filled.all(set(filled.dims) - {dim}).values for dim in filled.dims}
+    dim = max(whole, key=lambda one: whole[one].mean())
+    if not whole[dim].any():
+        raise DataError(f"{folder} was stopped within the first round of its series. Run it again.")
+    remark = f"Of {len(whole[dim])} steps along {dim}, {(~whole[dim]).sum()} are empty or unfinished, and were left out."
+    return with_notes(cube.isel({dim: whole[dim]}), "assumptions", remark)

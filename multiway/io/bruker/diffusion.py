@@ -122,10 +122,10 @@ def _checked(listed: Array, peaks: Array | None, shape: Shape | None) -> tuple[A
         return listed, []
     if np.allclose(listed, peaks, rtol=0.01, atol=1e-5):
         return listed * shape.area, [
-            f"difflist holds peak amplitudes, so the area of the gradient shape, {shape.area:.4f}, was applied. "
+            f"difflist holds peak amplitudes, so the area of the pulse's shape, {shape.area:.4f}, was applied. "
             "To override that, give --gradients."
         ]
     return listed, [
-        f"difflist was used, but it reaches {listed.max() * 100:.4g} G/cm where Difframp and gradient_calib give "
-        f"{np.abs(peaks).max() * shape.area * 100:.4g}. If it was not recalibrated on purpose, give --gradients."
+        f"difflist was used, but reaches {listed.max() * 100:.4g} G/cm where Difframp and the probe give "
+        f"{np.abs(peaks).max() * shape.area * 100:.4g}. Unless it was recalibrated, give --gradients."
     ]

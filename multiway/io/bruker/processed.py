@@ -18,6 +18,7 @@ from multiway.physics.nuclei import nucleus_name
 
 # The part that is imaginary along the direct dimension. A series has no other, whatever the file is called.
 _IMAGINARY = {"1r": ("1i",), "2rr": ("2ii", "2ir"), "3rrr": ("3irr", "3iii")}
+_PADDING_EXCESS = 1.01
 
 
 def dimensions_of(spectrum: Path) -> int:
@@ -46,8 +47,8 @@ def obstacle(experiment: Experiment, described: list[list[Steps]], sizes: list[i
 
 def read_processed(
     experiment: Experiment, spectrum: Path, described: list[list[Steps]], sizes: list[int]
-) -> xr.DataArray:
-    """Return the spectra, less the rows that pad a series to a power of two."""
+) -> xr.DataArray | None:
+    """Return the spectra, less the rows that pad a series to a power of two; None if those are no padding."""
     processed = experiment.processed[: len(sizes) + 1]
     shifts = next(
         (one for steps, one in zip(described, processed[1:], strict=True) if steps[0] is SHIFTS), None
@@ -58,7 +59,9 @@ def read_processed(
     if imaginary and not (shifts or magnitude) and imaginary.stat().st_size == spectrum.stat().st_size:
         values = values - 1j * read_spectrum(imaginary, processed, float)
     kept = [slice(None if steps[0] is SHIFTS else size) for steps, size in zip(described, sizes, strict=True)]
-    values = values[tuple(reversed(kept))]
+    whole, values = values, values[tuple(reversed(kept))]
+    if values.size < whole.size and np.abs(whole).sum() > _PADDING_EXCESS * np.abs(values).sum():
+        return None
     dimensions = [steps for nested in reversed(described) for steps in nested]
     if len(dimensions) > len(described):
         shape = [len(steps) or -1 for steps in dimensions]

@@ -20,6 +20,7 @@ from multiway.processing.raw import Acquisition, Window
 
 _QUADRATURE: dict[int, Quadrature] = {1: "single", 4: "states", 5: "states-tppi", 6: "echo-antiecho"}
 _NON_UNIFORM = 2
+_OFFSET_ONLY = 2
 
 
 def read_raw(
@@ -31,16 +32,40 @@ def read_raw(
         raise DataError(f"{path} was not sampled in simultaneous quadrature. Read it as processed by TopSpin.")
     order = loop_order(experiment, len(sizes))
     shape = [len(steps) if len(described[k]) > 1 else sizes[k] for k in order for steps in described[k]]
-    fids = read_fids(path, acqus, math.prod(sizes))
-    acquisition, assumptions = _acquisition(
-        experiment, acqus, _procs(experiment, 0), fids.shape[-1], _group_delay(acqus)
-    )
+    fids = read_fids(path, acqus, math.prod(sizes))[:, : _points_used(experiment)]
+    acquisition, assumptions = direct_acquisition(experiment, fids.shape[-1])
     cube = labelled(
         fids.reshape(*shape, -1), [steps for k in order for steps in described[k]], acquisition=acquisition
     )
     for k in (k for k, nested in enumerate(described) if nested[0] is SHIFTS):
         cube.attrs["indirect"] = _indirect(experiment, k)
+    if experiment.spectrum and (skipped := _steps_not_repeated(experiment)):
+        assumptions.append(
+            f"TopSpin's {skipped} was not repeated, so these spectra differ a little from its own."
+        )
     return with_notes(cube, "assumptions", *assumptions)
+
+
+def direct_acquisition(experiment: Experiment, points: int) -> tuple[Acquisition, list[str]]:
+    """Return how FIDs of `points` points were recorded and processed, and what had to be assumed."""
+    acqus = experiment.acqus
+    return _acquisition(experiment, acqus, _procs(experiment, 0), points, _group_delay(acqus))
+
+
+def _steps_not_repeated(experiment: Experiment) -> str:
+    steps = {
+        "linear prediction": any(procs.integer("ME_mod", 0) for procs in experiment.processed),
+        "solvent filter": _procs(experiment, 0).integer("BC_mod", 0) > _OFFSET_ONLY,
+        "window": _stored_window(_procs(experiment, 0), 1.0) is None,
+    }
+    return " and ".join(name for name, used in steps.items() if used)
+
+
+def _points_used(experiment: Experiment) -> int | None:
+    """TopSpin transforms TDeff values at most, and no more than fit in its size."""
+    procs = _procs(experiment, 0)
+    limits = [procs.integer("TDeff", 0) // 2, procs.integer("FTSIZE", 0) or procs.integer("SI", 0)]
+    return min((limit for limit in limits if limit > 0), default=None) if experiment.spectrum else None
 
 
 def _indirect(experiment: Experiment, k: int) -> Indirect:
@@ -57,7 +82,7 @@ def _indirect(experiment: Experiment, k: int) -> Indirect:
     acquisition = _acquisition(experiment, acquired, procs, points, 0.0)[0]
     if procs.integer("FT_mod", 0) and not procs.integer("PH_mod", 0):
         acquisition = replace(acquisition, phase=(0.0, 0.0))
-    return Indirect(acquisition, quadrature)
+    return Indirect(acquisition, quadrature, mirrored=procs.text("REVERSE") in ("yes", "1"))
 
 
 def _procs(experiment: Experiment, k: int) -> Parameters:
@@ -89,12 +114,13 @@ def _acquisition(
     window = _stored_window(procs, points / width)
     # Without PKNL, TopSpin leaves the filter's delay to the first-order phase.
     first_order = procs.number("PHC1", 0.0) - (360 * delay if procs.text("PKNL") in ("no", "0") else 0)
+    phase = procs.number("PHC0", 0.0), first_order
     return replace(
         acquisition,
-        trust_phase=experiment.spectrum is not None,
+        trust_phase=experiment.spectrum is not None and any(phase),
         window=window if experiment.spectrum or window != Window() else None,
         size=(procs.integer("FTSIZE", 0) or procs.integer("SI", 0)) if experiment.spectrum else None,
-        phase=(procs.number("PHC0", 0.0), first_order) if procs.integer("PH_mod", 0) == 1 else None,
+        phase=phase if procs.integer("PH_mod", 0) == 1 else None,
     ), assumptions
 
 
@@ -112,6 +138,7 @@ def _stored_window(procs: Parameters, duration: float) -> Window | None:
 
 
 def _group_delay(acqus: Parameters) -> float:
+    """Return the delay of the digital filter, in complex points."""
     if (stated := acqus.number("GRPDLY", -1.0)) > 0:
         return stated
     firmware, decimation = acqus.integer("DSPFVS", 0), acqus.integer("DECIM", 1)

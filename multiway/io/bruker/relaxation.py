@@ -121,5 +121,5 @@ def _loop_time(experiment: Experiment, counter: str) -> tuple[float, list[str]]:
             "If it does not, give --loop-time."
         ]
     raise DataError(
-        f"The vclist of {experiment.folder} counts loops whose length is not known. Give --loop-time or --delays."
+        f"The vclist of {experiment.folder} counts loops of unknown length. Give --loop-time or --delays."
     )

@@ -3,6 +3,7 @@
 nmrglue reads it too, but runs the digits of the digital filter's description together, and skips the lists.
 """
 
+import re
 import struct
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from multiway.errors import DataError
 from multiway.io.jeol.record import Record
-from multiway.io.limits import check_size
+from multiway.io.limits import MAX_PARAMETER_BYTES, check_size
 from multiway.io.parameters import Parameters
 from multiway.io.text import first_bytes
 from multiway.io.transform import Quadrature
@@ -32,10 +33,11 @@ _FIELDS = {
     "list_start": ("8>u4", 1220),
     "list_length": ("8>u4", 1252),
     "data_start": (">u4", 1284),
+    "context_start": (">u8", 1296),
 }
 _HEADER = np.dtype(_FIELDS)
 _TILE_EDGES = {1: 8, 2: 32, 12: 4}
-_REAL, _COMPLEX, _REAL_COMPLEX = 1, 3, 4
+_COMPLEX, _REAL_COMPLEX = 3, 4
 _PPM, _SECOND = 26, 28
 
 
@@ -62,6 +64,7 @@ def read_jdf(path: Path) -> Record:
         return Record(values, parameters, shifts)
     quadrature: Quadrature | None = {_COMPLEX: "states", _REAL_COMPLEX: "single"}.get(header["kinds"][1])
     if quadrature == "states":
+        quadrature = "echo-antiecho" if _selects_echoes(path, header) else "states"
         values = np.stack([values, -(sections[2] - 1j * sections[3])], axis=1).reshape(-1, sizes[0])
     if quadrature or bases[1] != _SECOND:
         return Record(values, parameters, shifts, quadrature)
@@ -101,6 +104,13 @@ def _read_parameters(path: Path, start: int, order: str) -> Parameters:
             text = _text(value) if kind == 0 else ""
         entries[_text(name).lower()] = [text]
     return Parameters(entries, str(path))
+
+
+def _selects_echoes(path: Path, header: np.void) -> bool:
+    """Only the name of the processing list, in the stored experiment, marks pairs of P and N type rows."""
+    with path.open("rb") as file:
+        file.seek(min(int(header["context_start"]), path.stat().st_size))
+        return bool(re.search(rb'process\s*=>?\s*"[^"\n]{0,80}_pn[._]', file.read(MAX_PARAMETER_BYTES)))
 
 
 def _listed(path: Path, header: np.void, rows: int) -> Array:

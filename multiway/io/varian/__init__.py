@@ -1,4 +1,4 @@
-"""Varian and Agilent (VnmrJ) experiments: a folder with fid and procpar, arrayed in any number of parameters."""
+"""Varian and Agilent (VnmrJ) experiments: a folder with fid and procpar, arrayed or not."""
 
 from pathlib import Path
 

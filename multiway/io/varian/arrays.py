@@ -79,7 +79,7 @@ def _steps(procpar: Parameters, loop: dict[str, Array], options: ReadOptions) ->
     if all(name in ("pad", "nt") for name in loop):
         return Steps("time").assuming(f"The array of {names} was taken as a time course. It holds no times.")
     return Steps(next(iter(loop))).assuming(
-        f"No law is assumed for the array of {names}. If it follows one, give --gradients, --delays or --pulses."
+        f"No law is assumed for the array of {names}. To set one, give --gradients, --delays or --pulses."
     )
 
 
@@ -102,8 +102,8 @@ def _gradient_steps(procpar: Parameters, levels: Array, options: ReadOptions) ->
     if options.b is not None or (options.delta and options.big_delta):
         return steps
     return steps.assuming(
-        "The sequence stored no dosytimecubed, so δ was taken from gt1 and Δ from del, and the kind of sequence "
-        "from its name. To override them, give --delta, --big-delta or --sequence."
+        "No dosytimecubed is stored, so δ was taken from gt1 and Δ from del, and the kind of sequence "
+        "from its name. To override, give --delta, --big-delta or --sequence."
     )
 
 
