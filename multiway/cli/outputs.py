@@ -6,10 +6,11 @@ import os
 from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import multiway as mw
 from multiway.cli.parsing import Parser, UsageError
+from multiway.errors import DataError
 from multiway.files import atomic_path, check_writable
 
 if TYPE_CHECKING:
@@ -44,10 +45,13 @@ def check_outputs(options: Namespace) -> None:
     for flag, path, suffixes in (("--plot", options.plot, _PICTURES), ("--report", options.report, _PAGES)):
         if path and path.suffix.lower() not in suffixes:
             raise UsageError(f"{flag} cannot write {path}. End its name with one of: {', '.join(suffixes)}.")
-        if path:
-            check_writable(path)
+    for path in _targets(options):
+        check_writable(path)
     for path in options.output:
-        check_output(path)
+        try:
+            check_output(path)
+        except DataError as error:  # the place is sound, so it is the suffix
+            raise UsageError(str(error)) from error
     protect(options, options.inputs)
 
 
@@ -69,7 +73,7 @@ def write_outputs(
     if options.plot:
         _write_picture(data, options.plot)
     if options.report:
-        mw.write_report(data, options.report, scan=scan)
+        mw.write_report(cast("xr.Dataset", data), options.report, scan=scan)
     return _targets(options)
 
 

@@ -77,15 +77,15 @@ def describe(kind: Any) -> str:
 def spell(value: Any) -> str:
     """Write a value as --set takes it."""
     if isinstance(value, tuple):
-        return ",".join(map(spell, value))
+        return ",".join(map(spell, value)) or "none"
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
 
 def _convert(text: str, kind: Any) -> Any:
     origin, members = get_origin(kind), get_args(kind)
     if origin in (Union, UnionType):
-        # Any text would pass for a string, so that comes last.
-        for member in sorted(members, key=lambda member: member is str):
+        # "none" would pass for an empty list, and any text for a string.
+        for member in sorted(members, key=lambda member: (member is not NoneType, member is str)):
             try:
                 return _convert(text, member)
             except ValueError:
@@ -95,7 +95,7 @@ def _convert(text: str, kind: Any) -> Any:
             if spell(choice).lower() == text.lower():
                 return choice
     elif members:
-        parts = text.replace(":", ",").split(",")
+        parts = [] if text.lower() in ("", "none") else text.replace(":", ",").split(",")
         kinds = members if origin is tuple and ... not in members else members[:1] * len(parts)
         return tuple(_convert(part.strip(), member) for part, member in zip(parts, kinds, strict=True))
     elif kind is bool and text.lower() in _TRUTH:

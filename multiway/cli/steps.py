@@ -57,10 +57,14 @@ def add_steps(parser: parsing.Parser) -> None:
     add("--normalise", choices=("area", "peak"), help="scale each sample to the same area or height")
 
 
-def apply_steps(cube: xr.DataArray, options: Namespace) -> xr.DataArray:
-    """Return the cube after the steps that the options ask for."""
+def check_steps(options: Namespace) -> None:
+    """Refuse options that make no sense together."""
     parsing.require_with(options, "reference", "reference_each")
     parsing.require_with(options, "deconvolve", "line_width")
+
+
+def apply_steps(cube: xr.DataArray, options: Namespace) -> xr.DataArray:
+    """Return the cube after the steps that the options ask for."""
     # Rows are numbered as in the file, however many times --drop is given.
     for dim in dict.fromkeys(dim for dim, _ in options.drop):
         rows = [row for named, listed in options.drop if named == dim for row in listed]

@@ -1,6 +1,7 @@
 """Drawing charts with Matplotlib. No text is parsed as mathematics, since much of it is the user's."""
 
 from collections.abc import Sequence
+from itertools import groupby, zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from multiway.plot.labels import GREY, INK
 from multiway.plot.scene import Axis, Chart, Mark, Panel
 
 _WIDTH = 10.0  # inches
+_LETTERS_PER_INCH = 12
 _TEXT: dict[str, Any] = {"parse_math": False, "color": INK}
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.4},
@@ -28,61 +30,66 @@ def draw(charts: Sequence[Chart], figure: Figure, note: str = "") -> Figure:
     """Fill an empty figure with the charts, one under another, and a note at the foot."""
     rows = [row for chart in charts for row in chart.rows]
     figure.set_size_inches(_WIDTH, sum(row.height for row in rows) + 0.2)
-    figure.set_layout_engine("constrained")
+    figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.05)
     # Consecutive rows of one shape share a grid, so that their axes line up.
-    blocks: list[list[Any]] = []
-    for row in rows:
-        if blocks and [panel.width for panel in blocks[-1][0].panels] == [panel.width for panel in row.panels]:
-            blocks[-1].append(row)
-        else:
-            blocks.append([row])
-    outer = figure.add_gridspec(
-        len(blocks), height_ratios=[sum(row.height for row in block) for block in blocks]
-    )
+    blocks = [list(block) for _, block in groupby(rows, lambda row: [panel.width for panel in row.panels])]
+    outer = figure.add_gridspec(len(blocks), height_ratios=[sum(row.height for row in one) for one in blocks])
     linked: dict[str, Axes] = {}
     for index, block in enumerate(blocks):
         widths, heights = [panel.width for panel in block[0].panels], [row.height for row in block]
         grid = outer[index].subgridspec(len(block), len(widths), width_ratios=widths, height_ratios=heights)
-        for place, panel in enumerate(panel for row in block for panel in row.panels):
-            if panel.marks:
-                axes = figure.add_subplot(
-                    grid[place], sharex=linked.get(panel.x.link), sharey=linked.get(panel.y.link)
-                )
-                linked |= {axis.link: axes for axis in (panel.x, panel.y) if axis.link}
-                _draw_panel(axes, panel)
+        panels = [panel for row in block for panel in row.panels]
+        for place, (panel, below) in enumerate(zip_longest(panels, panels[len(widths) :])):
+            if not panel.marks:
+                continue
+            axes = figure.add_subplot(
+                grid[place], sharex=linked.get(panel.x.link), sharey=linked.get(panel.y.link)
+            )
+            linked |= {axis.link: axes for axis in (panel.x, panel.y) if axis.link}
+            _draw_panel(axes, panel, _WIDTH * panel.width / sum(widths))
+            if below and below.x.label == panel.x.label:
+                axes.set_xlabel("")
     if note:
         figure.supxlabel(note, x=0.99, ha="right", fontsize=8, color=GREY, parse_math=False)
     return figure
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
+def _draw_panel(axes: Axes, panel: Panel, inches: float) -> None:
+    axes.set_xscale("log" if panel.x.log else "linear")
+    axes.set_yscale("log" if panel.y.log else "linear")
+    _label_axis(axes.xaxis, panel.x, panel.view("x"))
+    _label_axis(axes.yaxis, panel.y, panel.view("y"))
+    axes.set_xlim(*sorted(panel.view("x"), reverse=panel.x.falling))
+    axes.set_ylim(*sorted(panel.view("y"), reverse=panel.y.falling))
     for mark in panel.marks:
         _draw_mark(axes, mark)
     axes.set_title(panel.title, loc="left", fontsize=9.5, **_TEXT)
-    axes.set_xscale("log" if panel.x.log else "linear")
-    axes.set_yscale("log" if panel.y.log else "linear")
-    axes.set_xlim(*sorted(panel.view("x"), reverse=panel.x.falling))
-    axes.set_ylim(*sorted(panel.view("y"), reverse=panel.y.falling))
-    _label_axis(axes.xaxis, panel.x, panel.view("x"))
-    _label_axis(axes.yaxis, panel.y, panel.view("y"))
-    if panel.x.names and sum(map(len, panel.x.names)) > 20:
+    names = list(filter(None, panel.x.names or ()))
+    if len(names) * max(map(len, names), default=0) > _LETTERS_PER_INCH * inches:
         for label in axes.get_xticklabels():
-            label.set(rotation=30, horizontalalignment="right", rotation_mode="anchor")
+            label.set(rotation=35, horizontalalignment="right", rotation_mode="anchor")
     axes.spines[:].set_color(GREY)
     axes.spines[["top", "right"]].set_visible(bool(panel.y.link))
     axes.spines["left"].set_visible(panel.y.names != ())
     axes.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=8)
     if labelled := [mark for mark in panel.marks if mark.label]:
-        handles = [
-            Line2D([], [], color=mark.colour, **_STYLES.get(mark.style, {"linewidth": 5})) for mark in labelled
-        ]
-        place = _emptiest_corner(axes, panel)
-        legend = axes.legend(
-            handles, ["."] * len(handles), loc=place, fontsize=8, edgecolor="none", ncols=1 + len(handles) // 9
-        )
-        for text, mark in zip(legend.get_texts(), labelled, strict=True):
-            text.set(text=mark.label, **_TEXT)
-        legend.set_in_layout(False)
+        _draw_legend(axes, labelled, inches)
+
+
+def _draw_legend(axes: Axes, marks: list[Mark], inches: float) -> None:
+    """Put the legend above the panel, where it hides nothing."""
+    handles = [Line2D([], [], color=mark.colour, linewidth=4) for mark in marks]
+    columns = max(1, int(_LETTERS_PER_INCH * inches) // (2 + max(len(mark.label) for mark in marks)))
+    place: dict[str, Any] = {
+        "loc": "lower right",
+        "bbox_to_anchor": (1, 1),
+        "borderaxespad": 0,
+        "ncols": columns,
+    }
+    legend = axes.legend(handles, ["."] * len(marks), fontsize=8.5, frameon=False, handlelength=1, **place)
+    # Set afterwards, since Matplotlib hides a label that begins with an underscore.
+    for text, mark in zip(legend.get_texts(), marks, strict=True):
+        text.set(text=mark.label, **_TEXT)
 
 
 def _draw_mark(axes: Axes, mark: Mark) -> None:
@@ -106,16 +113,3 @@ def _label_axis(target: Any, axis: Axis, view: tuple[float, float]) -> None:
         target.set_minor_formatter(ticker.NullFormatter())
     else:
         target.get_major_formatter().set_useOffset(False)
-
-
-def _emptiest_corner(axes: Axes, panel: Panel) -> Any:
-    """Matplotlib's own search for the best place takes seconds on long spectra."""
-    points = np.concatenate([np.column_stack([mark.x, mark.y]) for mark in panel.marks])
-    x, y = (axes.transScale + axes.transLimits).transform(points).T
-    corners = {
-        "upper left": (x < 0.3) & (y > 0.6),
-        "upper right": (x > 0.7) & (y > 0.6),
-        "lower right": (x > 0.7) & (y < 0.4),
-        "lower left": (x < 0.3) & (y < 0.4),
-    }
-    return min(corners, key=lambda corner: corners[corner].sum())

@@ -78,10 +78,12 @@ def constant_text(one: xr.Dataset, name: str) -> str:
 def constants_text(one: xr.Dataset) -> str:
     """Return all the constants of one component or region, with their symbols and units."""
     known = [name for name in constants_in(one) if one[name].size == 1 and math.isfinite(one[name])]
-    return ",  ".join(
-        f"{CONSTANTS[name].symbol} = {constant_text(one, name)} {CONSTANTS[name].units.replace('10⁻', '× 10⁻')}"
-        for name in known
-    )
+    texts = []
+    for name in known:
+        symbol, units, _ = CONSTANTS[name]
+        value = constant_text(one, name)
+        texts.append(f"{symbol} = ({value}) × {units}" if units[0].isdigit() else f"{symbol} = {value} {units}")
+    return ",  ".join(texts)
 
 
 def with_error(value: float, error: float = math.nan) -> str:

@@ -22,12 +22,12 @@ def trace(axis: Array, values: Array, colour: str, label: str = "", *, points: i
     """Return a spectrum as a line. One of more than `points` keeps the extremes of each stretch."""
     axis, values = with_gaps(axis, values)
     if len(axis) > points + points // 8:
-        starts = np.arange(0, len(axis), -(-2 * len(axis) // points))
-        extremes = [np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
-        middles = np.add.reduceat(axis, starts) / np.diff(starts, append=len(axis))
-        gapped = np.logical_or.reduceat(np.isnan(values), starts)
-        values = np.insert(np.column_stack(extremes).ravel(), 2 * np.flatnonzero(gapped) + 2, np.nan)
-        axis = np.repeat(middles, 2 + gapped)
+        gap_edges = np.flatnonzero(np.diff(np.isnan(values))) + 1
+        starts = np.union1d(np.arange(0, len(axis), -(-2 * len(axis) // points)), gap_edges)
+        values = np.column_stack(
+            [np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]
+        ).ravel()
+        axis = np.repeat(np.add.reduceat(axis, starts) / np.diff(starts, append=len(axis)), 2)
     return Mark(axis, values, colour, "thin", label)
 
 

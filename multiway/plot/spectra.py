@@ -58,4 +58,4 @@ def spectrum_panel(axes: dict[str, Axis], marks: Sequence[Mark], title: str = ""
 
 def skyline(spectra: xr.DataArray) -> xr.DataArray:
     """Return 2D spectra as 1D, by the greatest magnitude along f1; 1D spectra as they are."""
-    return np.abs(spectra).max("f1") if "f1" in spectra.dims else spectra  # type: ignore[call-overload]
+    return abs(spectra).max("f1") if "f1" in spectra.dims else spectra

@@ -145,22 +145,20 @@ def _table(table: Table) -> str:
 
 
 def _chart(chart: Chart) -> str:
-    rows = (
-        f'<div class="row">{"".join(_panel(panel, row.height) for panel in row.panels)}</div>'
-        for row in chart.rows
-    )
-    return _text("p", chart.caption, "caption") + "".join(rows)
+    rows = ("".join(_panel(panel, row.height) for panel in row.panels) for row in chart.rows)
+    return _text("p", chart.caption, "caption") + "".join(f'<div class="row">{row}</div>' for row in rows)
 
 
 def _panel(panel: Panel, height: float) -> str:
-    keys = (
+    title = _text("b", panel.title) if panel.title else ""
+    keys = "".join(
         f'<span><i style="background:{mark.colour}"></i>{escape(mark.label)}</span>'
         for mark in panel.marks
         if mark.label
     )
     name = escape(panel.title or f"{panel.y.label or 'Signal'} against {panel.x.label}")
+    size = f"height:{height * _PIXELS_PER_INCH:.0f}px"
     return (
-        f'<figure style="flex-grow:{panel.width}">'
-        f"<figcaption>{_text('b', panel.title) if panel.title else ''}{''.join(keys)}</figcaption>"
-        f'<canvas role="img" aria-label="{name}" style="height:{height * _PIXELS_PER_INCH:.0f}px"></canvas></figure>'
+        f'<figure style="flex-grow:{panel.width}"><figcaption>{title}{keys}</figcaption>'
+        f'<canvas role="img" aria-label="{name}" style="{size}"></canvas></figure>'
     )

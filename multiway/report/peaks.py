@@ -21,7 +21,7 @@ def main_peaks(spectrum: xr.DataArray, count: int = 4) -> str:
     places = np.column_stack([spectrum[dim].values[index] for dim, index in zip(dims, indices, strict=True)])
     sizes, reach = heights[indices].astype(float), np.array([_reach(spectrum[dim]) for dim in dims])
     unclaimed = np.ones(len(flat), bool)
-    centres = []
+    centres: list[np.ndarray] = []
     while unclaimed.any() and len(centres) < count - (len(dims) - 1):
         tallest = int(unclaimed.argmax())
         near = (np.abs(places - places[tallest]) <= reach).all(axis=1)
@@ -30,7 +30,7 @@ def main_peaks(spectrum: xr.DataArray, count: int = 4) -> str:
         unclaimed &= ~near
     digits = [1 if np.ptp(spectrum[dim].values) > 40 else 2 for dim in dims]
     return ", ".join(
-        "/".join([f"{ppm:.{n}f}" for ppm, n in zip(one, digits, strict=True)][::-1]) for one in centres
+        "/".join([f"{ppm:z.{n}f}" for ppm, n in zip(one, digits, strict=True)][::-1]) for one in centres
     )
 
 

@@ -72,8 +72,10 @@ def regions(fit: xr.Dataset) -> Table:
     """Tabulate the constants of each region, with a row for each exponential."""
     others = [dim for dim in fit["amplitude"].dims if dim not in ("region", "exponential")]
     fit = fit.assign(amplitude=fit["amplitude"].mean(others))
-    greatest, records = float(np.abs(fit["amplitude"]).max()) or 1.0, []
-    for index in range(min(fit.sizes["region"], _MOST_ROWS + 1)):
+    greatest, records = float(abs(fit["amplitude"]).max()) or 1.0, []
+    sizes = abs(fit["amplitude"]).fillna(0).transpose("region", ...).values.reshape(fit.sizes["region"], -1)
+    strongest = np.sort(np.argsort(-sizes.sum(axis=1), kind="stable")[: _MOST_ROWS // sizes.shape[1]])
+    for index in strongest:
         region = fit.isel(region=index)
         for term in range(region.sizes.get("exponential", 1)):
             one = region.isel(exponential=term, missing_dims="ignore")
@@ -88,7 +90,8 @@ def regions(fit: xr.Dataset) -> Table:
                 | {"Size": f"{float(one['amplitude']) / greatest:.3f}"}
                 | {"Status": "" if term else _text(one, "status").removeprefix("ok")}
             )
-    return _table("", records)
+    cut = f"The {len(strongest)} strongest (a saved result has all)"
+    return _table(cut if len(strongest) < len(sizes) else "", records)
 
 
 def spread(fit: xr.Dataset) -> Table:
@@ -105,8 +108,8 @@ def spread(fit: xr.Dataset) -> Table:
 def maxima(result: xr.Dataset) -> Table:
     """Tabulate the maxima of a distribution that is summed over the spectrum."""
     name = constants_in(result)[0]
-    sizes = np.abs(result["distribution"])
-    total = sizes.sum([dim for dim in sizes.dims if dim != name]).values  # type: ignore[call-overload]
+    sizes = abs(result["distribution"])
+    total = sizes.sum([dim for dim in sizes.dims if dim != name]).values
     beside = np.pad(total, 1)
     tops = np.flatnonzero((total > beside[:-2]) & (total >= beside[2:]) & (total > 0.03 * total.max()))
     heading, values = CONSTANTS[name].heading, result[name].values / CONSTANTS[name].scale

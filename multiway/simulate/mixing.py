@@ -96,7 +96,7 @@ def _with_concentrations(truth: xr.Dataset, concentrations: ArrayLike | xr.DataA
             f"The concentrations need a column for each of the {truth.sizes['component']} compounds."
         )
     dim = concentrations.dims[0]
-    greatest = np.abs(concentrations).max(dim)
+    greatest = abs(concentrations).max(dim)
     spectra = truth["spectra"].copy(data=(truth["spectra"] * greatest).values.astype(truth["spectra"].dtype))
     return truth.assign(
         {"spectra": spectra, f"{dim}_profile": concentrations / greatest.where(greatest > 0, 1)}

@@ -53,26 +53,23 @@ def add_options(parser: parsing.Parser) -> None:
 
 def run(options: Namespace) -> None:
     """Unmix the inputs."""
+    from multiway.analysis.scheduling import use_scheduler
     from multiway.cli.settings import build_method
     from multiway.cli.terminal import progress_bar
 
     method = build_method(options.method, options.set)
     quantify = quantities.prepare(options)
-    references = list(options.identify.iterdir()) if options.identify else []
-    cube = begin(options, *options.known, *references)
-    known = _known_spectra(options.known, cube) if options.known else None
-    with progress_bar("Unmixing") as progress:
-        result = mw.unmix(
-            cube,
-            options.components,
-            method=method,
-            known_spectra=known,
-            random_state=options.seed,
-            progress=progress,
-        )
-    result, scan = quantify(result), None
+    if options.scheduler:
+        options.lazy = True
+    with use_scheduler(options.scheduler):
+        cube = begin(options, *options.known, *(options.identify.iterdir() if options.identify else ()))
+        known = _known_spectra(options.known, cube) if options.known else None
+        with progress_bar("Unmixing") as progress:
+            settings = {"known_spectra": known, "random_state": options.seed, "progress": progress}
+            result = quantify(mw.unmix(cube, options.components, method=method, **settings))
+    scan = None
     if options.report and cube.chunks is None:
-        # The result stands without it: a scan needs complete data, and enough spectra.
+        # The result stands without a scan, which not every cube allows.
         with progress_bar("Weighing the count"), suppress(DataError):
             scan = mw.scan(cube)
     finish(result, options, scan)

@@ -63,10 +63,8 @@ def amounts_chart(result: xr.Dataset) -> Chart:
             )
         heights = np.concatenate([np.zeros(1), *(mark.y for mark in marks)])
         low, high = padded(heights)
-        if axis.names:  # leave room for the legend
-            axis = Axis(axis.label, (0.4, 1.2 * len(x) + 0.7), names=axis.names)
         panels.append(
-            Panel(axis, Axis(amount_heading(result, name), (low if heights.min() < 0 else 0, high)), marks)
+            Panel(axis, Axis(amount_heading(result, name), (low if np.nanmin(heights) < 0 else 0, high)), marks)
         )
     caption = "Error bars are one standard error."
     if names != ["concentration"]:

@@ -8,12 +8,12 @@ import xarray as xr
 from multiway.errors import DataError
 from multiway.numerics.arrays import Array
 from multiway.plot.labels import CONSTANTS, INK, colour, components_of, constant_text, constants_in, name_of
-from multiway.plot.marks import band, contours, error_bars, noise_of, segments, trace
+from multiway.plot.marks import band, contours, error_bars, segments, trace
 from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, padded
 from multiway.plot.spectra import INTENSITY, ppm_axis, skyline, spectral_axes, spectrum_marks
 
-_LEVELS = (0.03, 0.1, 0.3, 0.6)  # of a compound's tallest peak
-_THINNEST = 0.004  # of the axis: a smaller error could not be seen
+_LEVELS = (0.02, 0.07, 0.2, 0.5)  # of a compound's tallest peak
+_THINNEST = 0.008  # of the axis: a smaller error could not be seen
 
 
 def dosy_chart(result: xr.Dataset, name: str | None = None) -> Chart:
@@ -35,31 +35,37 @@ def dosy_chart(result: xr.Dataset, name: str | None = None) -> Chart:
 
 def _compounds(result: xr.Dataset, name: str) -> tuple[list[Mark], Panel]:
     scale, components = CONSTANTS[name].scale, components_of(result)
-    spectra = skyline(result["spectra"])
     x = spectral_axes(result["spectra"])["f2"]
     errors = result.get(f"{name}_stderr", 0 * result[name]).values / scale
     y = _constant_axis(name, result[name].values / scale, errors)
     above, marks = [], []
     for index, one in enumerate(components):
-        spectrum = spectra.isel(component=index, missing_dims="ignore")
-        above += spectrum_marks(spectrum, colour(index), among=len(components))
+        above += spectrum_marks(skyline(one["spectra"]), colour(index), among=len(components))
         if np.isfinite(value := float(one[name]) / scale):
             label = f"{name_of(one)}:  {constant_text(one, name)}"
             marks.append(Mark(np.array(x.limits), np.full(2, value), colour(index), "thin", opacity=0.3))
             marks.append(Mark(np.empty(0), np.empty(0), colour(index), label=label))
-            marks += _peaks(spectrum, value, float(np.atleast_1d(errors)[index]), y, colour(index))
+            marks += _peaks(_significant(one), value, float(np.atleast_1d(errors)[index]), y, colour(index))
     return above, Panel(x, y, marks or [Mark(np.empty(0), np.empty(0), INK)])
+
+
+def _significant(one: xr.Dataset) -> xr.DataArray:
+    """Return a compound's heights along f2, less the small ones that are no more than its noise."""
+    heights = abs(one["spectra"])
+    if "spectra_stderr" in one:
+        heights = heights.where((heights > 4 * one["spectra_stderr"]) | (heights > 0.2 * heights.max()), 0)
+    return skyline(heights)
 
 
 def _peaks(spectrum: xr.DataArray, value: float, error: float, axis: Axis, colour: str) -> list[Mark]:
     """Return the filled contours of a spectrum times a Gaussian, which are known in closed form."""
     assert axis.limits is not None
-    outline = trace(spectrum["f2"].values, np.abs(spectrum.values), colour, points=16384)
+    outline = trace(spectrum["f2"].values, spectrum.values, colour, points=16384)
     heights, top = outline.y, np.fmax.reduce(outline.y)
     low, high = np.log(axis.limits) if axis.log else axis.limits
     width = np.clip(np.nan_to_num(error / value if axis.log else error), _THINNEST * (high - low), high - low)
     marks = []
-    for level in np.unique(np.maximum(np.array(_LEVELS) * top, min(4 * noise_of(heights), 0.1 * top))):
+    for level in np.array(_LEVELS) * top:
         above = heights > level
         inside = np.convolve(above, np.ones(3))[1:-1] > 0  # each shape closes on the points beside it
         reach = np.where(inside & np.isfinite(heights), 0.0, np.nan)
@@ -127,7 +133,7 @@ def local_t1_chart(result: xr.Dataset) -> Chart:
     """Return the T1 of each multiplet, where it was free for each."""
     marks = []
     for index, one in enumerate(components_of(result)):
-        size = np.abs(one["spectra"])
+        size = abs(one["spectra"])
         peaks = one["local_t1"].where(size > 0.05 * size.max())
         x, y = (each.values.ravel() for each in xr.broadcast(one["f2"], peaks))
         marks.append(Mark(x[np.isfinite(y)], y[np.isfinite(y)], colour(index), "points", name_of(one)))

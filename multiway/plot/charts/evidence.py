@@ -22,14 +22,14 @@ def residuals_chart(result: xr.Dataset) -> Chart:
         *spectrum_marks(residual, colour(1), "residual", among=12),
     ]
     limits = (0.3, max(10.0, 1.5 * float(data.max())))
-    along = Panel(x, Axis("RMS / noise", limits, log=True), [*marks, _level(x.limits, 1.0, "noise")])
+    along = Panel(x, Axis("RMS / noise", limits, log=True), [*marks, _noise_line(x.limits)])
     by_spectrum, panels = result["residual_by_spectrum"] / noise, []
     for dim in map(str, by_spectrum.dims):
         axis, steps = series_axis(result, dim)
         sizes = ((by_spectrum**2).mean([other for other in by_spectrum.dims if other != dim]) ** 0.5).values
         mark = bars(steps, sizes, 0.6, colour(1)) if axis.names else Mark(steps, sizes, colour(1), "points")
         y = Axis("Residual / noise", (0, 1.15 * float(np.fmax.reduce(sizes, initial=1))))
-        panels.append(Panel(axis, y, [mark, _level(padded(steps, log=axis.log), 1.0)]))
+        panels.append(Panel(axis, y, [mark, _noise_line(padded(steps, log=axis.log))]))
     caption = "A good model leaves only noise. Peaks in the residual mark the signals that it describes badly."
     if "f1" in result.dims:
         caption += " The greatest value along F1 is shown, which lies above the noise by chance."
@@ -51,7 +51,7 @@ def count_chart(scan: xr.Dataset) -> Chart:
             marks = [
                 Mark(counts, values, GREY),
                 Mark(counts, values, INK, "rings"),
-                Mark(counts[chosen], values[chosen], colour(1), "points", "chosen"),
+                Mark(counts[chosen], values[chosen], colour(1), "points"),
             ]
             panels.append(
                 Panel(Axis("Compounds", names=_numbers(int(counts.max()))), Axis(log=log), marks, title)
@@ -66,7 +66,7 @@ def _singular_values(singular: xr.DataArray) -> Panel:
     ranks = np.arange(1.0, len(values) + 1)
     marks = [Mark(ranks, values, GREY), Mark(ranks, values, colour(0), "points")]
     if edge:
-        marks.append(_level((0.4, len(values) + 0.6), 1.0, "noise"))
+        marks.append(_noise_line((0.4, len(values) + 0.6)))
     limits = padded(np.append(values.clip(min=0.01), 1.0), log=True)
     return Panel(
         Axis("Rank", names=_numbers(len(values))),
@@ -82,5 +82,5 @@ def _numbers(count: int) -> tuple[str, ...]:
     )
 
 
-def _level(limits: tuple[float, float] | None, height: float, label: str = "") -> Mark:
-    return Mark(np.array(limits, dtype=float), np.full(2, height), INK, "dashed", label)
+def _noise_line(limits: tuple[float, float] | None) -> Mark:
+    return Mark(np.array(limits, dtype=float), np.ones(2), INK, "dashed")

@@ -52,7 +52,7 @@ def cube_chart(cube: xr.DataArray) -> Chart:
 
 def curves_chart(fit: xr.Dataset) -> Chart:
     """Return the data and the fitted curve of the strongest regions, in their own order."""
-    sizes = np.abs(fit["amplitude"]).sum([dim for dim in fit["amplitude"].dims if dim != "region"]).values  # type: ignore[call-overload]
+    sizes = abs(fit["amplitude"]).sum([dim for dim in fit["amplitude"].dims if dim != "region"]).values
     dims = [dim for dim in profile_dims(fit) if dim in STEPS]
     panels = []
     for index in np.sort(np.argsort(-sizes)[: _MOST_CURVES // max(1, len(dims))]):
