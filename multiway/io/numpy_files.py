@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.lib import format as npy
 
 from multiway.errors import DataError
-from multiway.io.archive import _checked_members
+from multiway.io.archive import checked_members
 from multiway.io.limits import check_size
 from multiway.io.named_arrays import Variables, cube_from_variables
 from multiway.io.options import ReadOptions
@@ -30,7 +30,7 @@ def read(path: Path, options: ReadOptions) -> xr.DataArray:
             arrays = {"data": _array(file, path.stat().st_size, str(path))}
     else:
         with zipfile.ZipFile(path) as archive:
-            members = [one for one, _ in _checked_members(archive, path) if one.filename.endswith(".npy")]
+            members = [one for one, _ in checked_members(archive, path) if one.filename.endswith(".npy")]
             arrays = {one.filename[:-4]: _member(archive, one, path) for one in members}
     return cube_from_variables(Variables(arrays, path, first_index=0), options).assign_attrs(format="NumPy")
 

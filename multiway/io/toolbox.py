@@ -25,13 +25,12 @@ _SEQUENCES = {"unipolar": "monopolar", "bipolar": "bipolar"}
 
 
 def recognises(path: Path) -> bool:
-    """Say whether this is the text file, or the .bin file that belongs to one."""
-    return re.search(r"^\s*#\s*DOSY Toolbox Format", first_text(_text_file(path)), re.M | re.I) is not None
+    """Say whether this is a text file in the format."""
+    return re.search(r"^\s*#\s*DOSY Toolbox Format", first_text(path), re.M | re.I) is not None
 
 
 def read(path: Path, options: ReadOptions) -> xr.DataArray:
     """Read FIDs or spectra, with their gradients and b-values."""
-    path = _text_file(path)
     header = _Header.parse(read_text(path, options.encoding), path)
     gradients = header.array("Gradient Amplitude") if header.text("Gradient Amplitude") else None
     cube = arrayed(_rows(header), gradients, None, path, options).assign_attrs(format="DOSY Toolbox")
@@ -141,10 +140,6 @@ class _Header:
 
 def _letters(name: str) -> str:
     return re.sub(r"[^a-z]", "", name.lower())
-
-
-def _text_file(path: Path) -> Path:
-    return (find(path.parent, path.stem + ".txt") or path) if path.suffix.lower() == ".bin" else path
 
 
 def _rows(header: _Header) -> Array:

@@ -65,13 +65,13 @@ def encode(values: Array, abscissae: Array) -> str:
         np.diff(starts, append=len(differences)).tolist(),
         strict=True,
     )
-    lines = [f"{abscissae[0]:.10g}{_squeezed(values[0], '@ABCDEFGHI', ' abcdefghi')}"]
+    lines = [f"{abscissae[0]:.10g} {_squeezed(values[0], '@ABCDEFGHI', ' abcdefghi')}"]
     for start, difference, length in runs:
         if len(lines[-1]) > 60:
-            lines.append(f"{abscissae[start]:.10g}{_squeezed(values[start], '@ABCDEFGHI', ' abcdefghi')}")
+            lines.append(f"{abscissae[start]:.10g} {_squeezed(values[start], '@ABCDEFGHI', ' abcdefghi')}")
         lines[-1] += _squeezed(difference, "%JKLMNOPQR", " jklmnopqr")
         lines[-1] += _squeezed(length, " STUVWXYZs", "") if length > 1 else ""
-    lines.append(f"{abscissae[-1]:.10g}{_squeezed(values[-1], '@ABCDEFGHI', ' abcdefghi')}")
+    lines.append(f"{abscissae[-1]:.10g} {_squeezed(values[-1], '@ABCDEFGHI', ' abcdefghi')}")
     return "\n".join(lines)
 
 

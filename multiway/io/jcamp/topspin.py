@@ -11,7 +11,7 @@ from multiway.io.bruker.dimensions import describe_dimensions, recorded_sizes
 from multiway.io.bruker.experiment import Experiment
 from multiway.io.bruker.parameters import parse_parameters
 from multiway.io.bruker.program import PulseProgram
-from multiway.io.bruker.raw import _acquisition
+from multiway.io.bruker.raw import direct_acquisition
 from multiway.io.jcamp.blocks import Block
 from multiway.io.options import ReadOptions
 from multiway.io.steps import Steps
@@ -35,7 +35,7 @@ def rows_of(block: Block, pages: int, options: ReadOptions) -> tuple[list[Steps]
 def acquisition_of(block: Block, points: int, options: ReadOptions) -> tuple[Acquisition, list[str]]:
     """Return how the FIDs were recorded, and what had to be assumed."""
     with _experiment(block, options) as experiment:
-        return _acquisition(experiment, points)
+        return direct_acquisition(experiment, points)
 
 
 @contextmanager

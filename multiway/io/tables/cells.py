@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from multiway.errors import DataError
-from multiway.io.archive import _checked_members
+from multiway.io.archive import checked_members
 from multiway.io.tables.numbers import is_number
 
 MAX_CELLS = 50_000_000
@@ -51,7 +51,7 @@ def workbook_rows(path: Path, sheet: str | None) -> list[Row]:
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
-        _checked_members(archive, path)
+        checked_members(archive, path)
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not concern the values
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)

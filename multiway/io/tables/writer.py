@@ -23,19 +23,27 @@ def write(data: xr.DataArray | xr.Dataset, path: Path) -> None:
     """Write the main table to `path`, and the others beside it, as ``NAME-spectra.csv`` and so on."""
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name=data.name or "intensity")
-    entity = next((dim for dim in _ENTITIES if dim in data.dims), None)
-    groups = defaultdict(list)
-    for name, variable in data.data_vars.items():
-        if entity is None or entity in variable.dims:
-            rows = spectral_dims(variable) or tuple(sorted(str(dim) for dim in variable.dims if dim != entity))
-            groups[rows if rows or entity is None else (entity,)].append(str(name))
-    for position, rows in enumerate(sorted(groups, key=lambda rows: (rows != (entity,), not rows, len(rows)))):
-        label = "spectra" if "f2" in rows else re.sub(r"\W", "_", "_".join(rows)) or "summary"
-        target = path.with_stem(f"{path.stem}-{label}") if position else path
+    for position, (label, rows, names) in enumerate(_tables(data)):
         columns = _row_labels(data, rows)
-        for name in groups[rows]:
-            columns += _columns(data[name], rows, alone=len(groups[rows]) == 1)
-        _write_table(columns, target)
+        for name in names:
+            columns += _columns(data[name], rows)
+        _write_table(columns, path.with_stem(f"{path.stem}-{label}") if position else path)
+
+
+def _tables(data: xr.Dataset) -> list[tuple[str, tuple[str, ...], list[str]]]:
+    """Return each table's label, the dimensions of its rows and its variables; the main table first."""
+    entity = next((dim for dim in _ENTITIES if dim in data.dims), None)
+    tables = defaultdict(list)
+    for name, variable in data.data_vars.items():
+        if entity is not None and entity not in variable.dims:
+            continue  # diagnostics of the whole fit
+        others = tuple(sorted(str(dim) for dim in variable.dims if dim != entity))
+        rows = spectral_dims(variable) or others or tuple(map(str, variable.dims))
+        # A set of spectra has a table to itself, so that it can be read as a cube.
+        label = str(name) if "f2" in rows and variable.ndim > len(rows) else "_".join(rows)
+        tables[re.sub(r"\W", "_", label) or "summary", rows].append(str(name))
+    order = sorted(tables, key=lambda key: (key[1] != (entity,), not key[1]))
+    return [(*key, tables[key]) for key in order]
 
 
 def _row_labels(data: xr.Dataset, rows: tuple[str, ...]) -> Columns:
@@ -49,14 +57,12 @@ def _row_labels(data: xr.Dataset, rows: tuple[str, ...]) -> Columns:
     return columns
 
 
-def _columns(variable: xr.DataArray, rows: tuple[str, ...], *, alone: bool) -> Columns:
+def _columns(variable: xr.DataArray, rows: tuple[str, ...]) -> Columns:
     others = [str(dim) for dim in variable.dims if dim not in rows]
     labels = combined_labels(variable, others)
     values = variable.transpose(*others, *rows).values.reshape(len(labels), -1)
     title = _with_units(str(variable.name), variable.attrs)
-    # The spectra's own columns carry the bare names, so that the table can be read as a cube.
-    bare = variable.name in ("spectra", "intensity") or (alone and "f2" in rows)
-    headings = [label if bare and label else ": ".join(filter(None, (title, label))) for label in labels]
+    headings = [(label or title) if "f2" in rows or not label else f"{title}: {label}" for label in labels]
     if np.iscomplexobj(values) and not others:
         return [("real", values[0].real), ("imaginary", values[0].imag)]
     return list(zip(headings, values.real if np.iscomplexobj(values) else values, strict=True))
