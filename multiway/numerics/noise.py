@@ -4,7 +4,7 @@ import numpy as np
 
 from multiway.numerics.arrays import Array
 
-_SAMPLE = 2**21
+_SAMPLE = 2**17
 _MEDIAN_TO_SIGMA = 1.4826
 
 
