@@ -1,6 +1,7 @@
 """Splitting each point among the compounds: a sparse first guess, and the last step back onto the data."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -11,6 +12,10 @@ from multiway.numerics.stacks import invert_many
 
 _MISFIT = 1e-3
 """The relative error of a point that no compound is asked to explain."""
+_PRICE = 3.0
+"""The squared error that each further compound must remove from a point."""
+_POOLED = 8
+"""About how many independent points a neighbourhood holds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,36 @@ class Splitter:
             background[:, faint] = solve(coarse[:, faint] / np.maximum(shares, 0.5))
         spectra = enlarged(background, bins, self.active.shape)
         if self.active.any():
-            spectra[:, self.active] = solve(self.stack[:, self.active].astype(float))
+            values = self.stack[:, self.active].astype(float)
+            spectra[:, self.active] = self._prefer_fewer(values, solve(values))
+        return spectra
+
+    def _prefer_fewer(self, values: Array, spectra: Array) -> Array:
+        """Average `spectra` with the fits by one or two compounds, as far as those explain a neighbourhood.
+
+        Where two profiles are alike, a little noise moves a whole peak from one to the other in the L1 split.
+        """
+        rows, count = self.mixing.shape
+        noise = 1 + _MISFIT**2 * (values**2).sum(axis=0)
+        neighbours = _neighbours(self.active, np.ceil(self.widths / 4).astype(int))
+
+        def fit(members: tuple[int, ...]) -> Array:
+            trial = np.zeros_like(spectra)
+            trial[list(members)] = np.linalg.pinv(self.mixing[:, members]) @ values
+            return trial if self.signed else np.maximum(trial, 0)
+
+        def cost(trial: Array, size: int) -> Array:
+            misfit = ((values - self.mixing @ trial) ** 2).sum(axis=0) / noise
+            for before, after in neighbours:
+                misfit = (misfit[before] + misfit + misfit[after]) / 3
+            return _POOLED * (misfit + _PRICE * size) / 2
+
+        log_total = -cost(spectra, rows)
+        for size in range(1, min(rows, 3)):
+            for trial in map(fit, combinations(range(count), size)):
+                log_weight = -cost(trial, size)
+                log_total = np.logaddexp(log_total, log_weight)
+                spectra = spectra + np.exp(log_weight - log_total) * (trial - spectra)
         return spectra
 
     def reconcile(self, guess: Array, doubt: Array) -> tuple[Array, Array]:
@@ -77,3 +111,16 @@ def _above_noise(stack: Array, spreads: Array) -> Array:
     freedom = len(stack) * np.prod(2 * np.sqrt(np.pi) * spreads)
     energy = smoothed(np.einsum("i...,i...->...", stack, stack), spreads)
     return energy > len(stack) * (1 + 5 * np.sqrt(2 / freedom) + 8 / freedom)
+
+
+def _neighbours(active: Array, steps: Array) -> list[tuple[Array, Array]]:
+    """Return, for each pass of pooling, the active points before and after each; itself if there is none."""
+    own = np.arange(active.sum())
+    numbers = np.full(active.shape, -1, np.int32)
+    numbers[active] = own
+    passes = []
+    for axis, step in enumerate(steps):
+        for reach in (step, (step + 1) // 2):
+            before, after = (np.roll(numbers, offset, axis)[active] for offset in (reach, -reach))
+            passes.append((np.where(before < 0, own, before), np.where(after < 0, own, after)))
+    return passes

@@ -12,16 +12,17 @@ from multiway.models.auto.underdetermined.algebra import invert_positive
 from multiway.numerics.arrays import Array
 from multiway.numerics.nnls import nnls_normal
 
-_FLOORS = (1e-3, 4e-3)
+_FLOORS = (1.5e-3, 4e-3)
 """How far peaks may be from products, relative to the tallest."""
-_ROUNDS = 25
+_HEAT = np.linspace(2, 0.3, 30)
+"""The weight of the covariance in each round. Above 1 it grows from round to round, and the start is forgotten."""
 
 
 def split_into_products(stack: Array, mixing: Array, widths: Array, signed: bool) -> tuple[Array, Array]:
     """Return the spectra in a window at unit noise, and their variances."""
     fits = [_descend(stack, mixing, max(floor * np.abs(stack).max(), 1.0), signed) for floor in _FLOORS]
     spectra, variances = map(np.array, zip(*fits, strict=True))
-    return spectra.mean(axis=0), spectra.var(axis=0) + variances.mean(axis=0)
+    return spectra.mean(axis=0), (spectra.var(axis=0) + variances.mean(axis=0)) / _HEAT[-1]
 
 
 def _descend(stack: Array, mixing: Array, floor: float, signed: bool) -> tuple[Array, Array]:
@@ -34,7 +35,8 @@ def _descend(stack: Array, mixing: Array, floor: float, signed: bool) -> tuple[A
     barrier = np.zeros_like(base)
     shape = (null.shape[1], height, width)
     spread_f1 = spread_f2 = np.zeros(1)
-    for temperature in np.linspace(1, 0.3, _ROUNDS):
+    critical = 4 * len(null) / (null.shape[1] * (height + width))
+    for heat in _HEAT:
         along_f1 = np.linalg.inv(spectra @ spectra.mT + spread_f1 + floor**2 * np.eye(height))
         along_f2 = np.linalg.inv(spectra.mT @ spectra + spread_f2 + floor**2 * np.eye(width))
         if not signed:
@@ -46,10 +48,10 @@ def _descend(stack: Array, mixing: Array, floor: float, signed: bool) -> tuple[A
         gradient = np.tensordot(null.T, along_f1 @ base + base @ along_f2 + barrier * base / floor**2, 1)
         inverse = invert_positive(hessian.reshape(gradient.size, -1))[0]
         spectra = base - np.tensordot(null, (inverse @ gradient.ravel()).reshape(shape), 1)
-        covariance = temperature * inverse.reshape(shape + shape)
+        covariance = heat * critical * inverse.reshape(shape + shape)
         spread_f1 = np.tensordot(pairs, np.einsum("rijskj->rsik", covariance), 2)
         spread_f2 = np.tensordot(pairs, np.einsum("rijsil->rsjl", covariance), 2)
-    variances = np.tensordot(pairs, np.einsum("rijsij->rsij", covariance), 2) / temperature
+    variances = np.tensordot(pairs, np.einsum("rijsij->rsij", covariance), 2)
     return spectra if signed else np.maximum(spectra, 0), variances
 
 

@@ -13,6 +13,8 @@ from multiway.numerics.scales import binned, enlarged, smoothed
 # By the number of spectral dimensions: the solver, the points it wants across a line, and its window's side.
 _SOLVERS = {1: (split_into_lines, 3.0, 80), 2: (split_into_products, 2.5, 14)}
 _MOST_WINDOWS = 12
+_REACH = 8
+"""How many times its ambiguity a window may move a point."""
 _WORTH_SOLVING = 3e-4
 """The share of a compound's energy that must be at stake in a window."""
 
@@ -21,7 +23,7 @@ def resolve_overlaps(splitter: Splitter, guess: Array) -> tuple[Array, Array]:
     """Return better spectra than the pointwise `guess`, and the error that ambiguity leaves in them."""
     solve, sampling, side = _SOLVERS[len(splitter.widths)]
     bins = np.maximum(splitter.widths // sampling, 1).astype(int)
-    widths, gain = splitter.widths / bins, np.sqrt(bins.prod())
+    widths, gain = splitter.widths / bins, float(np.sqrt(bins.prod()))
     stack, coarse = binned(splitter.stack, bins) * gain, binned(guess, bins) * gain
     doubt = _ambiguity(splitter.mixing, coarse, widths)
     shares = 1 / np.maximum((coarse**2).reshape(len(coarse), -1).sum(axis=1), 1)
@@ -37,11 +39,15 @@ def resolve_overlaps(splitter: Splitter, guess: Array) -> tuple[Array, Array]:
         variance[every] += taper * spread
         weight[window] += taper
         stakes[window] *= (1 - taper) ** 2
-    weight, solved = np.maximum(weight, 1e-9), np.minimum(2 * weight, 1)
-    doubt += solved * (np.sqrt(variance / weight) - doubt)
+    covered = np.minimum(2 * weight, 1)
+    total, variance = total / np.maximum(weight, 1e-9), variance / np.maximum(weight, 1e-9)
+    # A window hedges between compounds even on a peak that is plainly one compound's: there the guess stands.
+    allowed = ((_REACH * doubt) ** 2).sum(axis=0)
+    trust = covered * allowed / (allowed + ((total - coarse) ** 2).sum(axis=0) + 1e-9)
+    doubt += trust * (np.sqrt(variance) - doubt)
     shape = guess.shape[1:]
-    guess = guess + enlarged(solved, bins, shape) * (enlarged(total / weight / gain, bins, shape) - guess)
-    return guess.astype(coarse.dtype), enlarged(doubt / gain, bins, shape)
+    guess = guess + enlarged(trust, bins, shape) * (enlarged(total / gain, bins, shape) - guess)
+    return guess, enlarged(doubt / gain, bins, shape)
 
 
 def _ambiguity(mixing: Array, spectra: Array, widths: Array) -> Array:
