@@ -24,8 +24,8 @@ def quadrupolar_mixture(
 ) -> Simulation:
     """Simulate 20 magic-angle spinning spectra of random spin-3/2 sites, 10 kHz wide at 100 MHz.
 
-    The design is that of McCarty and co-workers' benchmark of blind source separation on NMR spectra with
-    negative intensity. The sites have couplings up to 4 MHz, any asymmetry, and a Gaussian broadening of 8 to
+    The design is that of McCarty, Ronghe, Woo and Alam (Preprints 2020, 2020020113).
+    The sites have couplings up to 4 MHz, any asymmetry, and a Gaussian broadening of 8 to
     1024 Hz. What falls outside the window is folded in.
 
     Parameters

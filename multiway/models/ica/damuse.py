@@ -7,7 +7,7 @@ import numpy as np
 
 from multiway.models.ica.amuse import AMUSE
 from multiway.models.options import check_options
-from multiway.models.projection import principal_directions, whiten
+from multiway.models.projection import ROUNDING, whiten
 from multiway.models.protocol import Extra, Factors, Needs, Problem
 from multiway.numerics.arrays import Array
 
@@ -24,9 +24,9 @@ class DAMUSE:
     that of the stack after a Gaussian filter round the water are diagonalised together. The components
     that pass the filter are the artefact: they are rebuilt, averaged over the delays and subtracted.
 
-    The published method picks the water's components by eye or by a genetic search; here they are those
-    that keep half their power through the filter. A compound's peak that is alone near the water goes with
-    it. The result's ``water_artefact`` is the root mean square of what was removed.
+    The published method picks the water's components by eye or by a genetic search; here the filter picks
+    them. A compound's peaks within `width` of the water go with it, and a straight baseline too. The result's
+    ``water_artefact`` is the root mean square of what was removed.
 
     Parameters
     ----------
@@ -34,8 +34,13 @@ class DAMUSE:
         The position of the artefact along f2, in ppm.
     width : float
         The filter passes half the power at this distance from the water, in ppm.
+    threshold : float
+        A component is water if the filter passes more than this fraction of its power. Lower it if the
+        water's tails remain, and raise it if peaks nearby are lost.
     n_delays : int
-        The copies of each signal. More remove a narrower band; 1 is the plain matrix-pencil method.
+        The copies of each signal; 1 is the plain matrix-pencil method.
+    delay : int, optional
+        The dwell times between copies. By default one for each 256 points along f2.
 
     References
     ----------
@@ -46,13 +51,21 @@ class DAMUSE:
 
     water: float = 4.7
     width: float = 0.2
-    n_delays: int = 16
+    threshold: float = 0.02
+    n_delays: int = 8
+    delay: int | None = None
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("width", "n_delays"))
+        check_options(self, positive=("width", "threshold", "n_delays", "delay"), fractions=("threshold",))
+
+    def objection(self, problem: Problem) -> str | None:
+        fewest = 4 * (self._starts(problem)[-1] + 1)
+        return (
+            f"needs {fewest} points along f2 for these delays" if problem.spectral_shape[-1] < fewest else None
+        )
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
-        artefact = self.artefact(problem, n_components + _WATER_DIRECTIONS)
+        artefact = self._artefact(problem, n_components + _WATER_DIRECTIONS)
         cleaned = (problem.matrix - artefact).astype(problem.matrix.dtype)
         factors = AMUSE().fit(replace(problem, matrix=cleaned), n_components)
         if not artefact.any():
@@ -70,34 +83,70 @@ class DAMUSE:
             },
         )
 
-    def artefact(self, problem: Problem, n_directions: int) -> Array:
+    def _starts(self, problem: Problem) -> Array:
+        return np.arange(self.n_delays) * (self.delay or max(1, problem.spectral_shape[-1] // 256))
+
+    def _artefact(self, problem: Problem, n_directions: int) -> Array:
         """Return the water's part of the matrix."""
+        ppm, starts = problem.axes[-1], self._starts(problem)
         white = whiten(problem.matrix, n_directions, centre=False)
-        ppm = problem.axes[-1]
-        signals = (white.values * white.scales[:, None]).reshape(len(white.values), -1, len(ppm))
-        # A delay in time is a turn of phase that grows along the spectrum.
-        turns = np.exp(2j * np.pi * np.outer(np.arange(self.n_delays), np.arange(len(ppm))) / len(ppm))
-        products = np.einsum("irf,jrf->ijf", signals, signals) / problem.matrix.shape[1]
-        variances, directions = principal_directions(_stacked(products, turns), len(signals) * self.n_delays)
-        kept = variances > max(2 * problem.noise**2, 1e-12 * variances[0])
-        directions, scales = directions[:, kept], np.sqrt(variances[kept])
-        filtered = _stacked(products * 0.5 ** (((ppm - self.water) / self.width) ** 2), turns)
-        passed, vectors = np.linalg.eigh((directions / scales).conj().T @ filtered @ (directions / scales))
-        water = vectors[:, passed > 0.5]
-        projector = (directions * scales) @ water @ ((directions / scales) @ water).conj().T
-        blocks = projector.reshape(self.n_delays, len(signals), self.n_delays, len(signals))
-        # Undoing the delays and averaging leaves, at each frequency, one matrix across the spectra.
-        response = np.einsum(
-            "kilj,kf,lf->ijf", blocks, turns.conj(), turns, optimize=["einsum_path", (1, 2), (0, 1)]
+        spectra = (white.values * white.scales[:, None]).reshape(len(white.values), -1, len(ppm))
+        # A step between the spectrum's ends would ring. The first point only sets the baseline.
+        signals = np.fft.ifft(spectra - _ramp(spectra), norm="ortho")[..., 1 : (len(ppm) + 1) // 2].swapaxes(
+            0, 1
         )
-        removed = np.einsum("ijf,jrf->irf", response.real / self.n_delays, signals)
-        return white.directions @ removed.reshape(len(signals), -1)
+        mixing, unmixing = self._water_components(signals, problem)
+        if not len(unmixing):
+            return np.zeros(problem.matrix.shape)
+        water = np.array([_averaged(mixing @ (unmixing @ _stacked(row, starts)), starts) for row in signals])
+        removed = 2 * np.fft.fft(np.pad(water, ((0, 0), (0, 0), (1, 0))), len(ppm), norm="ortho").real.swapaxes(
+            0, 1
+        )
+        removed += _ramp(spectra - removed)
+        return white.directions @ removed.reshape(len(spectra), -1)
+
+    def _water_components(self, signals: Array, problem: Problem) -> tuple[Array, Array]:
+        """Return the water's columns of the stack's mixing matrix, and its rows of the unmixing matrix."""
+        ppm, starts = problem.axes[-1], self._starts(problem)
+        passband = 0.5 ** (((ppm - self.water) / self.width) ** 2)
+        near = passband > 1e-6
+        whole, filtered = np.zeros((2, *(signals.shape[1] * self.n_delays,) * 2), complex)
+        for row in signals:
+            stack = _stacked(row, starts)
+            band = np.fft.fft(stack, len(ppm), norm="ortho")[:, near]
+            whole += stack @ stack.conj().T
+            filtered += (band * passband[near]) @ band.conj().T
+        variances, directions = np.linalg.eigh(whole)
+        kept = variances > max(2 * problem.noise**2 * signals[:, 0].size, ROUNDING * variances[-1])
+        directions, scales = directions[:, kept], np.sqrt(variances[kept])
+        whitening = (directions / scales).conj().T
+        passed, vectors = np.linalg.eigh(whitening @ filtered @ whitening.conj().T)
+        water = vectors[:, passed > self.threshold]
+        return (directions * scales) @ water, water.conj().T @ whitening
 
 
-def _stacked(products: Array, turns: Array) -> Array:
-    """Return the covariance of the delayed copies, which is block Toeplitz, from the spectra's products."""
-    lagged = np.moveaxis(products @ turns.T, -1, 0)
-    lags = np.subtract.outer(np.arange(len(turns)), np.arange(len(turns)))
-    blocks = lagged[np.abs(lags)]
-    blocks[lags < 0] = blocks[lags < 0].conj()
-    return blocks.transpose(0, 2, 1, 3).reshape(len(turns) * len(products), -1)
+def _stacked(signals: Array, starts: Array) -> Array:
+    """Stack copies of row × time that begin at each of `starts`."""
+    length = signals.shape[1] - starts[-1]
+    return np.vstack([signals[:, start : start + length] for start in starts])
+
+
+def _averaged(stack: Array, starts: Array) -> Array:
+    """Undo `_stacked`, taking the mean of the copies of each point."""
+    length = stack.shape[1]
+    total = np.zeros((len(stack) // len(starts), length + starts[-1]), complex)
+    counts = np.zeros(total.shape[1])
+    for start, copy in zip(starts, np.split(stack, len(starts)), strict=True):
+        total[:, start : start + length] += copy
+        counts[start : start + length] += 1
+    return total / counts
+
+
+def _ramp(spectra: Array) -> Array:
+    """Return the straight line between the two ends of each row."""
+    length = spectra.shape[-1]
+    end = max(1, length // 100)
+    first, last = (
+        np.median(part, axis=-1, keepdims=True) for part in (spectra[..., :end], spectra[..., -end:])
+    )
+    return first + (last - first) * (np.arange(length) - (end - 1) / 2) / (length - end)

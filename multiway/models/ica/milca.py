@@ -14,6 +14,8 @@ from multiway.numerics.arrays import Array
 from multiway.numerics.information import mutual_information
 from multiway.numerics.joint_diagonalisation import plane_rotation
 
+_DITHER = 0.1
+
 
 @dataclass(frozen=True, kw_only=True)
 class MILCA:
@@ -21,7 +23,8 @@ class MILCA:
 
     It assumes no distribution, and suits spectra that are only nearly independent. For each pair the mutual
     information is estimated at `n_angles` rotations and smoothed by a Fourier series. Unlike the published
-    method, it looks at no more than `max_points` of the points that have signal.
+    method, it looks at no more than `max_points` of the points that have signal, and blurs them with a
+    tenth of their spread.
 
     Parameters
     ----------
@@ -67,8 +70,8 @@ class MILCA:
     def fit(self, problem: Problem, n_components: int) -> Factors:
         white = whiten(np.diff(problem.matrix, self.derivative), n_components, centre=True)
         sources = white.values[:, telling_points(white, problem.noise, self.max_points)]
-        # The estimator needs distinct samples, and noise-free baselines are all alike.
-        sources = sources + 1e-8 * problem.generator().standard_normal(sources.shape)
+        # Sparse spectra lie along thin rays, where the estimate is the same at every angle but the right one.
+        sources += _DITHER * (sources.std() or 1) * problem.generator().standard_normal(sources.shape)
         rotation = np.eye(len(sources))
         pairs = list(combinations(range(len(sources)), 2))
         pending, sweep = set(pairs), 0

@@ -83,7 +83,7 @@ class SNICA:
     def _anneal(
         self, unmixing: Array, points: Array, n_steps: int, generator: np.random.Generator
     ) -> tuple[Array, float]:
-        """Return the last unmixing and its sources' entropy. A row of length one may take `points` down to -1."""
+        """Return the last unmixing and its entropy. A row of length one may take `points` down to -1."""
         entropies = np.array([entropy(source, self.neighbours, 1e-9) for source in unmixing @ points])
         scales = np.linalg.norm(unmixing @ points, axis=1)
         for step, temperature in enumerate(self.temperature * np.geomspace(1, _COOLING, n_steps)):

@@ -38,7 +38,7 @@ class IncrementalPCA:
         solver = decomposition.IncrementalPCA(min(n_components, len(matrix) - 1, matrix.shape[1]))
         for start in range(0, len(matrix), size):
             # The share of variance explained, which is not used, divides by zero for identical spectra.
-            with np.errstate(invalid="ignore"):
+            with np.errstate(divide="ignore", invalid="ignore"):
                 solver.partial_fit(matrix[start : start + size].astype(float))
         varying = solver.singular_values_ > 1e-7 * max(solver.singular_values_[0], np.linalg.norm(solver.mean_))
         return factors_along(problem, solver.components_[varying], solver.mean_, n_components)
