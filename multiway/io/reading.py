@@ -111,6 +111,11 @@ def load(path: Source) -> xr.DataArray | xr.Dataset:
         return import_module("multiway.io.netcdf").load(Path(path))
 
 
+def is_experiment(path: Path) -> bool:
+    """Tell one data set in a known format from a folder that may hold several."""
+    return _format_of(path) is not None
+
+
 def _read_source(source: Source, options: ReadOptions) -> xr.DataArray:
     if isinstance(source, str) and source.startswith("example:"):
         cube = import_module("multiway.simulate").example(source.removeprefix("example:")).cube
