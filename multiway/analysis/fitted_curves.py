@@ -26,20 +26,22 @@ def label_fit(
     last = layout.modes[1] if regions is None else "region"
     variables = list(_constants(posed, model, solution, verdict))
     variables += [] if regions is None else _curves(posed, model, solution, verdict)
-    result = xr.Dataset(
-        {
-            name: layout.label(values, *(groups.get(dim, dim) for dim in dims), last).assign_attrs(
-                {"long_name": long_name} | ({"units": units} if units else {})
-            )
-            for name, values, dims, long_name, units in variables
-        }
+    labelled = {
+        name: layout.label(values, *(groups.get(dim, dim) for dim in dims), last).assign_attrs(
+            {"long_name": long_name} | ({"units": units} if units else {})
+        )
+        for name, values, dims, long_name, units in variables
+    }
+    labelled["data_rms"] = data_rms(posed)
+    result = xr.Dataset({name: array.variable for name, array in labelled.items()}, layout.coords).isel(
+        posed.restore
     )
     if model.terms == 1:
         result = result.squeeze("exponential")
     else:
         result = result.assign_coords(exponential=_numbers("exponential", model.terms))
     if regions is None:
-        return result.isel(posed.restore)
+        return result
     coords = {"region": _numbers("region", len(regions.limits))}
     for index, dim in enumerate(layout.modes[1]):
         for name, values, title in (
@@ -50,6 +52,17 @@ def label_fit(
             attributes = {"long_name": f"{title} along {dim}", "units": "ppm"}
             coords[name if dim == "f2" else f"{name}_{dim}"] = xr.Variable("region", values, attributes)
     return result.assign_coords(coords).transpose(..., "region", "exponential", missing_dims="ignore")
+
+
+def data_rms(posed: Posed) -> xr.DataArray:
+    """Return the spectrum that a DOSY chart shows along its top."""
+    matrix, layout = posed.problem.matrix, posed.layout
+    squares = np.einsum("sp,sp->p", matrix, matrix, dtype=float) / len(matrix)
+    if (gaps := np.isnan(squares)).any():
+        squares[gaps] = (np.ma.masked_invalid(matrix[:, gaps].astype(float)) ** 2).mean(axis=0).filled(np.nan)
+    return layout.label(np.sqrt(squares), layout.modes[1]).assign_attrs(
+        long_name="root mean square of the data over the series", units=str(layout.attrs.get("units", "1"))
+    )
 
 
 def _numbers(dim: str, count: int) -> xr.Variable:

@@ -73,7 +73,7 @@ def fit(
     steps = math.prod(len(law.steps) for law in model.laws)
     targets = sums.reshape(-1, steps, sums.shape[1]).swapaxes(0, 1)
 
-    solution, iterations = fit_curves(model, targets)
+    solution, iterations = fit_curves(model, targets, (3 * noise) ** 2)
     verdict = judge(model, solution, targets, noise)
     result = label_fit(posed, model, solution, verdict, measured)
     chosen = (

@@ -52,12 +52,14 @@ def judge(model: Model, solution: Solution, targets: Array, noise: Array) -> Ver
     """Assess fits to `targets`, step × sample × series."""
     present = ~np.isnan(targets)
     unknowns = len(solution.parameters) + model.terms * present.any(axis=0).sum(axis=0)
-    freedom = present.sum(axis=(0, 1)) - unknowns
+    freedom = present.sum(axis=(0, 1), dtype=np.int32) - unknowns
     known = targets if present.all() else np.nan_to_num(targets)
     energy = np.einsum("smp,smp->p", known, known, dtype=float)
     scatter = solution.squares / np.maximum(freedom, 1)
     misfit = scatter > noise**2 * (1 + 4 * np.sqrt(2 / np.maximum(freedom, 1)))
-    variance = np.maximum(scatter, noise**2) * np.where(misfit, _redundancy(model, solution), 1)
+    variance = np.maximum(scatter, noise**2)
+    if misfit.any():
+        variance[misfit] *= _redundancy(model, solution.residuals.compress(misfit, -1))
 
     covariance = invert(solution.hessian)
     errors = np.sqrt(np.abs(np.einsum("qqp->qp", covariance)) * variance)
@@ -114,18 +116,17 @@ def bad_steps(model: Model, parameters: Array, targets: Array, noise: Array) -> 
     return sorted(found)
 
 
-def _redundancy(model: Model, solution: Solution) -> Array:
+def _redundancy(model: Model, residuals: Array) -> Array:
     """Return by how much a smooth misfit raises the variance: residuals that run together count as fewer."""
-    residuals = solution.residuals.reshape(
-        *(len(law.steps) for law in model.laws), *solution.residuals.shape[1:]
-    )
-    likeness = np.zeros(len(solution.squares))
+    squares = np.einsum("smp,smp->p", residuals, residuals)
+    residuals = residuals.reshape(*(len(law.steps) for law in model.laws), *residuals.shape[1:])
+    likeness = np.zeros(len(squares))
     for mode, law in enumerate(model.laws):
         ordered = np.moveaxis(residuals, mode, 0)[law.steps.argsort()].reshape(
             len(law.steps), -1, len(likeness)
         )
         products = np.einsum("smp,smp->p", ordered[1:], ordered[:-1])
-        likeness = np.maximum(likeness, products / np.maximum(solution.squares, 1e-300))
+        likeness = np.maximum(likeness, products / squares)
     likeness = np.minimum(likeness, 0.85)
     return (1 + likeness) / (1 - likeness)
 
@@ -147,5 +148,5 @@ def _curved(
 
 def _gain_by_bending(model: Model, parameters: Array, targets: Array) -> Array:
     """Return how much of the residual a spread of rates would explain."""
-    bent = evaluate(model, parameters, targets.astype(float), bend=True)
+    bent = evaluate(model, parameters, targets, bend=True)
     return np.einsum("qp,qrp,rp->p", bent.gradient, invert(bent.hessian), bent.gradient)

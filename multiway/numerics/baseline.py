@@ -5,8 +5,9 @@ import numpy as np
 from multiway.numerics.arrays import Array
 
 _BINS = 1024
-_WAVES = 6  # the baseline follows about this many waves across the spectrum
+_WAVES = 10  # the baseline follows about this many waves across the spectrum
 _STIFF_WAVES = 0.7
+_TOLERANCE = 3.5  # times the usual distance from the curve
 
 
 def shared_baseline(rows: Array, positions: Array) -> Array:
@@ -24,24 +25,32 @@ def shared_baseline(rows: Array, positions: Array) -> Array:
     usable = (counts[present.any(axis=1)] > 0).all(axis=0)
     if usable.sum() < 4 or not means.any():
         return np.zeros_like(rows)
-    smooth = _smooth(means, _quiet_bins(means, usable, _size(filled).max()), _WAVES)
+    clear = ~_humps(means, _flat(means, usable, count // 128), _size(filled).max())
+    if (usable & clear).sum() < 4:
+        return np.zeros_like(rows)
+    quiet, _ = _on_curve(means, _flat(means, usable & clear, count // 512), _WAVES)
     centres = (np.arange(count) + 0.5) / count
-    return np.array([np.interp(positions, centres, row) for row in smooth], dtype=rows.dtype)
+    # Under a hump the baseline runs straight.
+    curves = [np.interp(positions, centres[clear], row[clear]) for row in _smooth(means, quiet, _WAVES)]
+    return np.array(curves, dtype=rows.dtype)
 
 
-def _quiet_bins(means: Array, usable: Array, tallest: float) -> Array:
-    """Take the smooth bins, less those under a hump too tall to be baseline and those off the curve."""
-    lag = max(1, len(usable) // 128)
+def _flat(means: Array, usable: Array, lag: int) -> Array:
+    """Mark the bins that bend least over `lag` bins."""
+    lag = max(1, lag)
     padded = np.pad(means, [(0, 0), (lag, lag)], "reflect", reflect_type="odd")
-    roughness = _widened(_size(padded[:, : -2 * lag] - 2 * means + padded[:, 2 * lag :]), len(usable) // 100)
-    smooth = usable & (roughness <= 2 * np.quantile(roughness[usable], 0.25))
-    _, distance = _on_curve(means, smooth, _STIFF_WAVES)
-    raised = distance > 1.5 * np.median(distance[smooth])
+    bends = _widened(_size(padded[:, : -2 * lag] - 2 * means + padded[:, 2 * lag :]), lag + 1)
+    return usable & (bends <= 2 * np.quantile(bends[usable], 0.25))
+
+
+def _humps(means: Array, flat: Array, tallest: float) -> Array:
+    """Mark broad signals: smooth stretches that stand too far from a stiff curve to be baseline."""
+    _, distance = _on_curve(means, flat, _STIFF_WAVES)
+    usual = np.median(distance[flat])
+    raised = distance > 1.5 * usual
     stretches = np.cumsum(~raised)
-    humps = raised & np.isin(
-        stretches, stretches[raised & smooth & (distance > max(0.1 * tallest, 4 * np.median(distance[smooth])))]
-    )
-    return _on_curve(means, smooth & ~humps, _WAVES)[0]
+    tall = flat & (distance > max(0.1 * tallest, 4 * usual))
+    return _widened(raised & np.isin(stretches, stretches[tall]), len(flat) // 50)
 
 
 def _on_curve(means: Array, candidates: Array, waves: float) -> tuple[Array, Array]:
@@ -49,9 +58,8 @@ def _on_curve(means: Array, candidates: Array, waves: float) -> tuple[Array, Arr
     quiet = candidates
     for _ in range(12):
         distance = _size(means - _smooth(means, quiet, waves))
-        typical = np.median(distance[quiet])
-        limit = max(typical + 4.5 * np.median(np.abs(distance[quiet] - typical)), 2 * typical)
-        trial = candidates & (_widened(distance, len(quiet) // 200) <= limit)
+        limit = _TOLERANCE * np.median(distance[candidates])
+        trial = candidates & (_widened(distance, len(quiet) // 400) <= limit)
         if trial.sum() < 0.3 * candidates.sum() or (trial == quiet).all():
             break
         quiet = trial
@@ -74,7 +82,7 @@ def _smooth(rows: Array, weights: Array, waves: float) -> Array:
     length = count / (2 * np.pi * waves)
     bands = np.zeros((3, count))
     bands[0] = weights + 1e-9
-    for stencil, strength in (([1, -2, 1], length**4), ([1, -1], 0.1 * length**2)):
+    for stencil, strength in (([1, -2, 1], length**4), ([1, -1], 0.03 * length**2)):
         for i, left in enumerate(stencil):
             for j in range(i, len(stencil)):
                 bands[j - i, i : count - len(stencil) + 1 + i] += strength * left * stencil[j]

@@ -1,28 +1,29 @@
 """Where to start a fit of curves, so that it ends at the best minimum."""
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
 from multiway.numerics.arrays import Array, unit
-from multiway.numerics.curves import SHAPE_LIMITS, Curve, Model, Solution, product, refine
+from multiway.numerics.curves import SHAPE_LIMITS, Curve, Model, Solution, blocks, product, refine
 
-_BLOCK = 2**15  # values fitted at a time, to stay in the processor's cache
+# Turns five evenly spaced values into the coefficients of the quartic through them.
+_QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3), increasing=True))
 
 
-def fit_curves(model: Model, targets: Array) -> tuple[Solution, Array]:
-    """Fit each series of `targets`, step × sample × series; return also the number of steps each took."""
+def fit_curves(model: Model, targets: Array, least: Array | float = 0.0) -> tuple[Solution, Array]:
+    """Fit each series of `targets`, step × sample × series; return also the number of steps each took.
+
+    No time is spent on a series in which no curve explains a sum of squares above `least`.
+    """
     grid = _Grid(Model(model.laws))
-    length = max(64, _BLOCK // (targets.size // targets.shape[-1]))
-    parts = []
-    for start in range(0, targets.shape[-1], length):
-        block = targets[..., start : start + length].astype(float)
-        solution, steps = refine(grid.model, grid.best(block), block)
-        for terms in range(2, model.terms + 1):
-            solution, steps = _with_another_term(Model(model.laws, terms), solution, block, grid)
-        parts.append((*solution, steps))
-    *fields, steps = (np.concatenate(field, axis=-1) for field in zip(*parts, strict=True))
-    return Solution(*fields), steps
+    start, explained = grid.best(targets)
+    hopeless = explained <= least
+    solution, steps = refine(grid.model, start, targets, hopeless)
+    for terms in range(2, model.terms + 1):
+        solution, steps = _with_another_term(Model(model.laws, terms), solution, targets, grid, hopeless)
+    return solution, steps
 
 
 class _Grid:
@@ -34,24 +35,31 @@ class _Grid:
         self.parameters = np.array([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")])
         self.curves = unit(product(model.profiles(self.parameters))[:, 0], 0)
 
-    def best(self, targets: Array) -> Array:
-        """Return the parameters of the curve that explains most of each series."""
-        scores = np.zeros((targets.shape[-1], self.curves.shape[1]))
-        for sample in targets.transpose(1, 2, 0):
-            missing = np.isnan(sample)
-            if missing.any():
-                lengths = np.maximum(~missing @ self.curves**2, 1e-30)
-                scores += (np.where(missing, 0, sample) @ self.curves) ** 2 / lengths
-            else:
-                scores += (sample @ self.curves) ** 2
-        top = scores.argmax(axis=1)
+    def best(self, targets: Array) -> tuple[Array, Array]:
+        """Return the parameters of the curve that explains most of each series, and how much that is."""
+        parameters, explained = zip(*(self._best(targets[..., part]) for part in blocks(targets)), strict=True)
+        return np.hstack(parameters), np.hstack(explained)
+
+    def _best(self, targets: Array) -> tuple[Array, Array]:
+        scores = reduce(np.add, map(self._scores, targets.transpose(1, 2, 0)))
+        top, series = scores.argmax(axis=1), np.arange(len(scores))
+        explained = scores[series, top]
         if len(self.parameters) > 1:
-            return self.parameters[:, top]
-        # With one parameter, a parabola through the best three saves an iteration.
-        top = np.clip(top, 1, scores.shape[1] - 2)
-        left, middle, right = (scores[np.arange(len(top)), top + offset] for offset in (-1, 0, 1))
-        offset = np.clip(0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-200), -1, 1)
-        return self.parameters[:, top] * (self.parameters[0, 1] / self.parameters[0, 0]) ** offset
+            return self.parameters[:, top], explained
+        # With one parameter, the top of a quartic through five scores is usually the answer already.
+        centre = np.clip(top, 2, scores.shape[1] - 3)
+        _, a, b, c, d = _QUARTIC @ np.sqrt(scores[series, centre + np.arange(-2, 3)[:, None]])
+        x = top - centre
+        for _ in range(3):
+            slope, bend = a + x * (2 * b + x * (3 * c + x * 4 * d)), 2 * b + x * (6 * c + x * 12 * d)
+            x = np.clip(x - slope / np.minimum(bend, -1e-200), top - centre - 1, top - centre + 1)
+        return self.parameters[:, centre] * (self.parameters[0, 1] / self.parameters[0, 0]) ** x, explained
+
+    def _scores(self, sample: Array) -> Array:
+        missing = np.isnan(sample)
+        if not missing.any():
+            return (sample @ self.curves) ** 2
+        return (np.where(missing, 0, sample) @ self.curves) ** 2 / np.maximum(~missing @ self.curves**2, 1e-30)
 
 
 def _axes(law: Curve, *, alone: bool) -> Iterator[Array]:
@@ -64,10 +72,12 @@ def _axes(law: Curve, *, alone: bool) -> Iterator[Array]:
         yield np.array([0.0, 0.6, 1.0])
 
 
-def _with_another_term(model: Model, fewer: Solution, targets: Array, grid: _Grid) -> tuple[Solution, Array]:
+def _with_another_term(
+    model: Model, fewer: Solution, targets: Array, grid: _Grid, hopeless: Array
+) -> tuple[Solution, Array]:
     """Try splitting each term in several ways, and adding the curve that best explains the residual."""
     previous = Model(model.laws, model.terms - 1).split(fewer.parameters)
-    extra = grid.model.split(grid.best(np.where(np.isnan(targets), np.nan, fewer.residuals)))
+    extra = grid.model.split(grid.best(np.where(np.isnan(targets), np.nan, fewer.residuals))[0])
     choices = [[np.vstack([old, new]) for (old, _), (new, _) in zip(previous, extra, strict=True)]]
     for term in range(model.terms - 1):
         for lower, higher in ((0.6, 1.6), (0.9, 8.0), (0.1, 1.2)):
@@ -78,7 +88,10 @@ def _with_another_term(model: Model, fewer: Solution, targets: Array, grid: _Gri
         np.vstack([row for rates, shape in zip(choice, shapes, strict=True) for row in (rates, *shape)])
         for choice in choices
     ]
-    solution, steps = refine(model, np.hstack(starts), np.tile(targets, len(starts)))
-    count = targets.shape[-1]
-    best = solution.squares.reshape(-1, count).argmin(axis=0) * count + np.arange(count)
-    return Solution(*(field[..., best] for field in solution)), steps[best]
+    best, steps = refine(model, starts[0], targets, hopeless)
+    for start in starts[1:]:
+        trial, taken = refine(model, start, targets, hopeless)
+        better = trial.squares < best.squares
+        for kept, new in zip((*best, steps), (*trial, taken), strict=True):
+            kept[..., better] = new[..., better]
+    return best, steps

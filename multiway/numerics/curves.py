@@ -28,6 +28,7 @@ class Curve(Protocol):
 
 
 MAX_ITER = 200
+_BLOCK = 2**15  # values worked on at a time, to stay in the processor's cache
 
 # The least and greatest value of the second parameter, for the laws that have one.
 SHAPE_LIMITS = {"inversion-recovery": (-0.5, 1.5), "nutation": (0.0, 0.5)}
@@ -95,6 +96,20 @@ def evaluate(model: Model, parameters: Array, targets: Array, *, bend: bool = Fa
 
     With `bend`, the Hessian and gradient get a further row for each law: a spread of its rate.
     """
+    parts = [
+        _evaluate(model, parameters[:, part], targets[..., part].astype(float), bend)
+        for part in blocks(targets)
+    ]
+    return Solution(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
+
+
+def blocks(targets: Array) -> list[slice]:
+    """Split the series into groups."""
+    length = max(64, _BLOCK * targets.shape[-1] // targets.size)
+    return [slice(start, start + length) for start in range(0, targets.shape[-1], length)]
+
+
+def _evaluate(model: Model, parameters: Array, targets: Array, bend: bool) -> Solution:
     missing = np.isnan(targets)
     present = ~missing if missing.any() else None
     profiles = model.profiles(parameters)
@@ -106,7 +121,8 @@ def evaluate(model: Model, parameters: Array, targets: Array, *, bend: bool = Fa
 
     def regress(values: Array) -> tuple[Array, Array]:
         weights = np.einsum("klmp,lmp->kmp", inverse, np.einsum("skmp,smp->kmp", basis, values))
-        return weights, values - np.einsum("skmp,kmp->smp", basis, weights)
+        fitted = np.einsum("skmp,kmp->smp", basis, weights)
+        return weights, np.subtract(values, fitted, out=fitted)
 
     amplitudes, residuals = regress(targets)
     columns = _jacobian(model, parameters, profiles, amplitudes, bend)
@@ -123,13 +139,19 @@ def evaluate(model: Model, parameters: Array, targets: Array, *, bend: bool = Fa
     )
 
 
-def refine(model: Model, start: Array, targets: Array) -> tuple[Solution, Array]:
-    """Descend from `start`; return the solution, and the number of steps that each series took."""
+def refine(
+    model: Model, start: Array, targets: Array, hopeless: Array | bool = False
+) -> tuple[Solution, Array]:
+    """Descend from `start`; return the solution, and the number of steps that each series took.
+
+    Those marked `hopeless` stay where they start.
+    """
     low, high = model.limits()
     best = evaluate(model, np.clip(start, low, high), targets)
     count = targets.shape[-1]
-    active, damping, steps = np.arange(count), np.full(count, 1e-6), np.zeros(count, int)
-    floor = 1e-20 * (best.amplitudes**2).sum(axis=(0, 1))
+    active = np.flatnonzero(~np.broadcast_to(hopeless, count))
+    damping, steps = np.full(count, 1e-6), np.zeros(count, int)
+    floor = 1e-16 * (best.amplitudes**2).sum(axis=(0, 1))
     identity = np.eye(len(start))[:, :, None]
     for _ in range(MAX_ITER):
         now, gradient = best.parameters[:, active], best.gradient[:, active]
@@ -152,6 +174,8 @@ def refine(model: Model, start: Array, targets: Array) -> tuple[Solution, Array]
 
 def invert(matrices: Array) -> Array:
     """Invert positive semi-definite matrices of any scale; what is undetermined comes out very large."""
+    if len(matrices) == 1:
+        return 1 / np.maximum(matrices, 1e-200)
     scale = np.sqrt(np.maximum(np.einsum("kks->ks", matrices), 1e-200))
     outer = scale * scale[:, None]
     unit = np.where(np.eye(len(matrices), dtype=bool)[:, :, None], 1 + 1e-14, matrices / outer)

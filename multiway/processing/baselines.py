@@ -1,13 +1,15 @@
 """Baseline correction."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from multiway.errors import DataError
+from multiway.errors import DataError, MultiwayWarning
 from multiway.numerics.arrays import Array
 from multiway.numerics.baseline import shared_baseline
+from multiway.numerics.noise import estimate_noise
 from multiway.processing.grid import analytic, grid_of
 from multiway.processing.rows import Rows, rows_of
 
@@ -41,12 +43,26 @@ def baseline(cube: xr.DataArray, *, method: str = "auto", **options: Any) -> xr.
         raise DataError(f"The automatic baseline takes no options ({', '.join(options)}). Name a method too.")
     else:
         curves = shared_baseline(rows.values.real, rows.positions)
+        _check_room(rows.values.real - curves)
     if np.iscomplexobj(rows.values):
         # The imaginary part follows, so that the cube can still be phased.
         grid = grid_of(Rows(cube, "f2", curves, rows.ppm, rows.order))
         curves = grid.sample(analytic(grid.values))
     settings = "".join(f", {name}={value}" for name, value in options.items())
     return rows.rebuild(rows.values - curves, f"baseline: {method}{settings}")
+
+
+def _check_room(corrected: Array) -> None:
+    """Warn if even the emptiest quarter of the spectrum holds signal."""
+    sizes = np.sqrt(np.mean(np.nan_to_num(corrected) ** 2, axis=0))
+    level = np.quantile(sizes, 0.25)
+    if level > 0.003 * sizes.max() and level > 5 * estimate_noise(corrected):
+        warnings.warn(
+            "Hardly any of the spectrum is free of signal, so the baseline correction may have taken signal "
+            "away. Correct the baseline before cutting the spectrum down, or leave it out.",
+            MultiwayWarning,
+            stacklevel=3,
+        )
 
 
 def _from_pybaselines(rows: Rows, method: str, options: dict[str, Any]) -> Array:

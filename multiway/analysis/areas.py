@@ -1,0 +1,67 @@
+"""The area of each component's spectrum, for one of its protons."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from multiway.errors import DataError
+from multiway.numerics.arrays import Array
+from multiway.processing.rows import inside
+
+Protons = Mapping[Any, Any] | Sequence[Any]
+
+
+def require_components(result: xr.Dataset, verb: str) -> None:
+    """Refuse what is not a result of `unmix`."""
+    if not isinstance(result, xr.Dataset) or "spectra" not in result or "component" not in result.dims:
+        raise DataError(f"{verb} needs the spectra of components. Give it the result of unmix.")
+
+
+def component_index(result: xr.Dataset, key: int | str) -> int:
+    """Return the position of a component, given its number or its compound's name."""
+    numbers = [str(number) for number in result["component"].values]
+    names = [str(name) for name in result["compound"].values] if "compound" in result.variables else []
+    for labels in names, numbers:
+        if key != "" and str(key) in labels:
+            return labels.index(str(key))
+    raise DataError(f"There is no component {key!r}. Choose from: {', '.join(filter(None, numbers + names))}.")
+
+
+def areas_per_proton(result: xr.Dataset, protons: Protons | None) -> tuple[Array, Array]:
+    """Return them and their errors; NaN for a component whose protons are not given."""
+    count = result.sizes["component"]
+    if protons is not None and not isinstance(protons, Mapping):
+        if np.isscalar(protons) or len(protons) != count:
+            raise DataError(f"Give the protons of all {count} components, or a mapping for some of them.")
+        protons = dict(zip(result["component"].values.tolist(), protons, strict=True))
+    areas, errors = np.full((2, count), np.nan)
+    for key, entry in (protons or {}).items():
+        number, region = entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, None)
+        if not isinstance(number, Real) or not 0 < float(number) < np.inf:
+            raise DataError(
+                f"Component {key} cannot have {entry!r} protons. Give a count, or (count, (low, high))."
+            )
+        index = component_index(result, key)
+        part = result.isel(component=index)
+        part = part if region is None else part.isel(f2=inside(result["f2"].values, region))
+        spread = part["spectra_stderr"] if "spectra_stderr" in part else 0 * part["spectra"]
+        area, error = _area(part["spectra"].values.real.astype(float), spread.values.real.astype(float))
+        areas[index], errors[index] = area / float(number), error / float(number)
+    return areas, errors
+
+
+def _area(spectrum: Array, errors: Array) -> tuple[float, float]:
+    """Sum a spectrum. Noise averages out over its points; the error above the noise is misfit, which adds up."""
+    present = ~np.isnan(spectrum)
+    spectrum, errors = spectrum[present], np.nan_to_num(errors[present])
+    if not spectrum.size:
+        return np.nan, np.nan
+    noise = float(np.median(errors))
+    peaks = np.abs(spectrum) > 4 * noise
+    misfit = np.sqrt(np.maximum(errors[peaks] ** 2 - (1.5 * noise) ** 2, 0)).sum()
+    # Edited spectra have peaks of both signs, which must not cancel.
+    area = np.where(peaks, np.abs(spectrum), spectrum).sum()
+    return float(area), float(np.hypot(noise * np.sqrt(np.count_nonzero(spectrum)), misfit))
