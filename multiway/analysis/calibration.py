@@ -236,7 +236,7 @@ def _strangers(calibration: Array, new: Array, names: Array) -> list[str]:
     inverse = np.linalg.inv(gram + 1e-12 * np.trace(gram) * np.eye(len(gram)))
     distances = np.einsum("ij,ij->i", new, new) - np.sum(products * (inverse @ products), axis=0)
     return [
-        f"The unknown {name!r} holds signals that the calibration samples lack, so its prediction may be wrong. "
-        "Calibrate with samples like it."
+        f"The unknown {name!r} holds signals that the calibration samples lack. "
+        "Its prediction may be wrong: calibrate with samples like it."
         for name in names[distances > 4 / np.diag(inverse).min()].tolist()
     ]

@@ -1,7 +1,6 @@
 """`compare`: several methods on one cube, matched side by side."""
 
 import time
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,20 +10,20 @@ import xarray as xr
 
 from multiway import metrics
 from multiway.analysis.posing import Posed, pose
+from multiway.analysis.provenance import stamp, with_warnings
 from multiway.analysis.unmixing import solve
-from multiway.cube.notes import with_notes
 from multiway.cube.schema import spectral_dims
-from multiway.errors import DataError, MultiwayWarning
+from multiway.errors import DataError
 from multiway.models.auto.method import Auto
 from multiway.models.protocol import Method
 from multiway.models.registry import METHODS, method_class, name_of
 from multiway.models.suitability import suitable_methods
+from multiway.models.tensor.compressed import signal_points
 from multiway.numerics.arrays import Array
 from multiway.numerics.consensus import Consensus, find_consensus
 
 _THRESHOLD = 0.95
 _CONSTANTS = ("diffusion_coefficient", "t1", "t2", "nutation_frequency")
-_OWN_TO_A_METHOD = ("options", "explained_variance", "converged", "n_iter")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +70,7 @@ def compare(
     Examples
     --------
     >>> import multiway as mw
-    >>> comparison = mw.compare(mw.read("example:dosy"), 3, methods=["auto", "score", "simplisma"])
+    >>> comparison = mw.compare(mw.read("example:dosy"), 3, methods=["auto", "score", "mcr-nlr"])
     >>> comparison["support"].values.tolist()
     [3, 3, 3]
     """
@@ -89,21 +88,18 @@ def compare(
     results = {label: run.result for label, run in runs.items() if run.result is not None}
     if not results:
         raise DataError(f"No method ran. {next(iter(runs.values())).failure}")
-    sets = [result["spectra"].values.reshape(count, -1) for result in results.values()]
+    first, signal = next(iter(results.values())), _signal(posed)
+    sets = [result["spectra"].values.reshape(count, -1)[:, signal] for result in results.values()]
     votes = _votes([name_of(solvers[label]) for label in results])
     consensus = find_consensus(sets, votes, _THRESHOLD)
-    comparison = _side_by_side(results, consensus, votes > 0)
+    comparison = _side_by_side(results, consensus, signal, votes > 0)
     comparison = comparison.isel(component=np.argsort(consensus.orders[0]))
     if true is not None:
         comparison = _scored(comparison, true)
-    comparison = _with_runs(comparison, runs).assign_coords(component=next(iter(results.values()))["component"])
-    doubts = _doubts(comparison, int(np.count_nonzero(votes)), 0 if true is None else len(true))
-    comparison.attrs = _attributes(
-        next(iter(results.values())), doubts, chosen=n_components is None and true is None
-    )
-    for line in doubts:
-        warnings.warn(line, MultiwayWarning, stacklevel=2)
-    return with_notes(comparison, "history", f"compare(n_components={count}, methods={list(runs)})")
+    comparison = _with_runs(comparison, runs).assign_coords(component=first["component"]).drop_attrs(deep=False)
+    options = {"n_components": int(count), "methods": list(runs)}
+    comparison = stamp(comparison, posed, "compare", options, threshold=_THRESHOLD, random_state=random_state)
+    return with_warnings(comparison, _doubts(comparison, np.sum(votes > 0), 0 if true is None else len(true)))
 
 
 def _labelled(methods: Sequence[str | Method]) -> dict[str, Method]:
@@ -131,6 +127,12 @@ def _run(posed: Posed, count: int, solver: Method) -> _Run:
     return _Run(result, " ".join(failure.split()), time.perf_counter() - start)
 
 
+def _signal(posed: Posed) -> Array:
+    """Mark the points above the noise. Elsewhere, methods agree only on the noise that they pass through."""
+    marks = posed.layout.label(signal_points(posed.problem), posed.layout.modes[1])
+    return marks.isel(posed.restore).values.ravel()
+
+
 def _votes(names: list[str]) -> Array:
     """Give each family one vote, since its members err alike, and none to methods that seek no compounds."""
     families = [METHODS[name].family if name in METHODS else name for name in names]
@@ -139,7 +141,9 @@ def _votes(names: list[str]) -> Array:
     return votes * seeks_compounds if seeks_compounds.any() else votes
 
 
-def _side_by_side(results: dict[str, xr.Dataset], consensus: Consensus, votes: Array) -> xr.Dataset:
+def _side_by_side(
+    results: dict[str, xr.Dataset], consensus: Consensus, signal: Array, votes: Array
+) -> xr.Dataset:
     matched = [
         result.isel(component=order).drop_vars("component")
         for result, order in zip(results.values(), consensus.orders, strict=True)
@@ -152,9 +156,10 @@ def _side_by_side(results: dict[str, xr.Dataset], consensus: Consensus, votes: A
         ("consensus", consensus.spectra, "median spectrum of the methods that found the component"),
         ("spread", consensus.spread, "standard deviation between those methods"),
     ):
-        comparison[name] = (
-            like.copy(data=values.reshape(like.shape)).where(like.notnull()).assign_attrs(long_name=title)
-        )
+        whole = np.zeros((len(values), len(signal)), values.dtype)
+        whole[:, signal] = values
+        comparison[name] = like.copy(data=whole.reshape(like.shape)).assign_attrs(long_name=title)
+        comparison[name] = comparison[name].where(like.notnull())
     return comparison.assign_coords(method=("method", list(results), {"long_name": "method"})).assign(
         similarity=_variable(("method", "component"), similarity, "cosine with the consensus"),
         support=_variable(
@@ -232,7 +237,7 @@ def _doubts(comparison: xr.Dataset, voters: int, true_count: int) -> list[str]:
     failures = zip(comparison["method"].values, comparison["failure"].values, strict=True)
     doubts = [f"{name} failed: {reason}" for name, reason in failures if reason]
     for component, support in enumerate(comparison["support"].values, 1):
-        if voters > 1 and support < max(2, voters / 4):
+        if voters > 1 and support < max(2, voters / 3):
             doubts.append(
                 f"Only {support} of {voters} methods found component {component}. "
                 "Do not take it for a compound without other evidence; try fewer compounds."
@@ -242,17 +247,6 @@ def _doubts(comparison: xr.Dataset, voters: int, true_count: int) -> list[str]:
             f"{unscored} of the true spectra have no component, and are not scored. Ask for {true_count}."
         )
     return doubts
-
-
-def _attributes(first: xr.Dataset, doubts: list[str], chosen: bool) -> dict:
-    shared = {name: value for name, value in first.attrs.items() if name not in _OWN_TO_A_METHOD}
-    return shared | {
-        "method": "compare",
-        "history": first.attrs["history"].rpartition("\n")[0],
-        "count_chosen": int(chosen),
-        "threshold": _THRESHOLD,
-        "warnings": "\n".join(doubts),
-    }
 
 
 def _variable(dims: str | tuple[str, ...], values: Array | list, long_name: str) -> xr.Variable:

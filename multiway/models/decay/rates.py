@@ -6,12 +6,12 @@ import numpy as np
 
 from multiway.errors import DataError
 from multiway.models.protocol import Factors, Needs, Problem
-from multiway.models.tensor.compressed import gram_root, is_strong, solve_spectra
+from multiway.models.tensor.compressed import gram_root, signal_points, solve_spectra
 from multiway.models.tensor.modes import Curves
 from multiway.models.tensor.search import cancellation
 from multiway.models.tensor.variable_projection import Solution, descend, starts
 from multiway.numerics.arrays import Array
-from multiway.numerics.blocks import map_blocks, take_columns
+from multiway.numerics.blocks import take_columns
 from multiway.physics.laws import Law
 
 LAWS = ("diffusion", "cpmg", "inversion-recovery", "saturation-recovery")
@@ -40,15 +40,14 @@ def least_residual(
         )
     drawn = starts([mode], root, n_components - len(fixed), n_starts, problem.generator())
     drawn = [[np.hstack([mode.from_rates(rates), start])] for (start,) in drawn]
-    solutions = [descend([mode], root, start, max_iter, tol, len(fixed)) for start in drawn]
+    solutions = [descend([mode], root, start, max_iter, tol, held=len(fixed)) for start in drawn]
     return sorted(solutions, key=lambda solution: solution.cost)
 
 
 def strong_points(problem: Problem) -> Array:
     """Return columns that stand above the noise, spread over the spectrum, at a total length of one."""
-    energy = np.concatenate(list(map_blocks(_energy, problem.matrix))) / problem.noise**2
-    strong = np.flatnonzero(is_strong(energy, len(problem.matrix)))
-    chosen = np.zeros(len(energy), bool)
+    strong = np.flatnonzero(signal_points(problem))
+    chosen = np.zeros(problem.matrix.shape[1], bool)
     chosen[strong[:: 1 + len(strong) // _MOST_POINTS]] = True
     points = take_columns(problem.matrix, chosen).astype(float)
     return points / np.linalg.norm(points)
@@ -64,7 +63,3 @@ def factors_at(
     constants = {problem.series[0].name: mode.constants(parameters)}
     warnings = cancellation([mixing, spectra.T]) or warnings
     return Factors(mixing, spectra, (mixing,), constants, warnings=warnings, **details)
-
-
-def _energy(block: Array) -> Array:
-    return np.einsum("ij,ij->j", block, block, dtype=float)

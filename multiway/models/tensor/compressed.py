@@ -32,6 +32,8 @@ class Compressed:
     basis: Array
     coordinates: Array
     scale: float
+    noise: float
+    """In the units of the coordinates."""
     series_shape: tuple[int, ...]
     spectral_shape: tuple[int, ...]
 
@@ -41,12 +43,12 @@ class Compressed:
         core = spans[0].T @ core if len(spans) == 2 else core
         return np.tensordot(self.basis, core, 1).reshape(*self.series_shape, *core.shape[1:])
 
-    def above_noise(self, noise: float) -> "Compressed":
+    def above_noise(self) -> "Compressed":
         """Drop the empty points of a joint spectral mode: they tell nothing, and bias a non-negative fit."""
         if len(self.spectral_shape) > 1:
             return self
-        energy = np.einsum("ij,ij->j", self.coordinates, self.coordinates) * (self.scale / noise) ** 2
-        kept = self.coordinates[:, is_strong(energy, len(self.coordinates))]
+        energy = np.einsum("ij,ij->j", self.coordinates, self.coordinates) / self.noise**2
+        kept = self.coordinates[:, _is_strong(energy, len(self.coordinates))]
         return replace(self, coordinates=kept, spectral_shape=kept.shape[1:])
 
     def spectral_spans(self, count: int) -> list[Array]:
@@ -61,13 +63,13 @@ def compress(problem: Problem, n_directions: int) -> Compressed:
     basis, scale = summary.directions()[:, :n_directions], float(np.sqrt(np.trace(summary.gram)))
     coordinates = np.hstack(list(map_blocks(partial(_apply, basis.T / scale), problem.matrix)))
     spectral_shape = tuple(mode_sizes(problem).values())[len(problem.series) :]
-    return Compressed(basis, coordinates, scale, problem.series_shape, spectral_shape)
+    return Compressed(basis, coordinates, scale, problem.noise / scale, problem.series_shape, spectral_shape)
 
 
-def is_strong(energy: Array, freedom: int) -> Array:
-    """Mark the sums of squares that unit noise cannot explain, and the greatest hundred in any case."""
-    fewest = min(100, len(energy))
-    return energy >= min(freedom + 5 * np.sqrt(2 * freedom) + 5, np.partition(energy, -fewest)[-fewest])
+def signal_points(problem: Problem) -> Array:
+    """Mark the points at which the series stands above the noise."""
+    energy = np.concatenate(list(map_blocks(_energy, problem.matrix)))
+    return _is_strong(energy / problem.noise**2, len(problem.matrix))
 
 
 def leading_directions(matrix: Array, count: int) -> Array:
@@ -96,3 +98,13 @@ def _apply(operator: Array, block: Array) -> Array:
 
 def _non_negative(mixing: Array, block: Array) -> Array:
     return nnls_normal(mixing.T @ mixing, _apply(mixing.T, block))
+
+
+def _is_strong(energy: Array, freedom: int) -> Array:
+    """Mark the sums of squares that unit noise cannot explain, and the greatest hundred in any case."""
+    fewest = min(100, len(energy))
+    return energy >= min(freedom + 5 * np.sqrt(2 * freedom) + 5, np.partition(energy, -fewest)[-fewest])
+
+
+def _energy(block: Array) -> Array:
+    return np.nansum(np.square(block, dtype=float), axis=0)

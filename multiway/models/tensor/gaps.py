@@ -23,3 +23,15 @@ def spectra_from_present(matrix: Array, mixing: Array, guess: Array) -> Array:
     grams = (present.T @ pairs).reshape(-1, size, size) + 1e-9 * np.diag(np.sum(mixing**2, axis=0) + 1e-300)
     products = np.where(present, matrix - mixing @ guess, 0).T @ mixing
     return guess + np.linalg.solve(grams, products[:, :, None])[:, :, 0].T
+
+
+def with_lost_spectra(matrix: Array, present: Array, mixing: Array) -> Array:
+    """Predict the spectra that are not `present` from those that are."""
+    filled = matrix.copy()
+    filled[~present] = mixing[~present] @ np.linalg.pinv(mixing[present]) @ matrix[present]
+    return filled
+
+
+def unseen_steps(present: Array, axis: int) -> Array:
+    """Mark the steps along one series at which no spectrum is present."""
+    return ~present.any(axis=tuple(other for other in range(present.ndim) if other != axis))

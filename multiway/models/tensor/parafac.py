@@ -10,17 +10,21 @@ from multiway.models.options import check_options
 from multiway.models.protocol import Extra, Factors, Needs, Problem
 from multiway.models.tensor.alternation import alternate
 from multiway.models.tensor.compressed import Compressed, compress, mode_sizes, solve_spectra
-from multiway.models.tensor.gaps import filled_by_rank, spectra_from_present
+from multiway.models.tensor.gaps import filled_by_rank, spectra_from_present, unseen_steps, with_lost_spectra
 from multiway.models.tensor.modes import Curves, Loadings, Mode
-from multiway.models.tensor.search import cancellation, search
+from multiway.models.tensor.search import can_rotate, cancellation, search
+from multiway.models.tensor.variable_projection import design
 from multiway.numerics.arrays import Array, khatri_rao
 from multiway.numerics.blocks import is_chunked
 from multiway.numerics.core_consistency import core_consistency
 
 _SPARE_DIRECTIONS = 4
-_MOST_REFILLS = 500
 # The filled values have settled when their change is this fraction of the residual sum of squares.
 _SETTLED = 1e-6
+_NOT_UNIQUE = (
+    "The answer is not unique: other components fit as well, as when two compounds vary together. "
+    "Ask for fewer compounds, add non-negativity, or use the method auto."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +71,7 @@ class PARAFAC:
     free: tuple[str, ...] = ()
     non_negative: tuple[str, ...] = ()
     n_starts: int = 10
-    max_iter: int = 1000
+    max_iter: int = 2000
     tol: float = 1e-8
 
     def __post_init__(self) -> None:
@@ -87,14 +91,19 @@ class PARAFAC:
         return None
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
-        modes, split, holes = self._modes(problem), len(problem.series), _has_holes(problem)
+        modes, split, present = self._modes(problem), len(problem.series), moments(problem).present
+        holes = _has_holes(problem)
         whole = replace(problem, matrix=filled_by_rank(problem.matrix, n_components)) if holes else problem
-        start, n_iter, settled = None, 0, not holes
-        for _ in range(_MOST_REFILLS):
-            data = compress(whole, n_components + _SPARE_DIRECTIONS).above_noise(problem.noise)
-            if start is None:
-                start, doubts = search(modes, data, n_components, self.n_starts, problem.generator())
-            solution = alternate(modes, data, start, self.max_iter, self.tol, problem.progress)
+        data = _compressed(whole, n_components)
+        start, ambiguous = search(modes, data, present, n_components, self.n_starts, problem.generator())
+        if not present.all():
+            whole = replace(
+                problem, matrix=with_lost_spectra(whole.matrix, present, design(modes, start[:split]))
+            )
+            data = _compressed(whole, n_components)
+        n_iter, settled = 0, not holes
+        while True:
+            solution = alternate(modes, data, start, self.max_iter - n_iter, self.tol, problem.progress)
             start, n_iter = solution.parameters[:-1], n_iter + solution.n_iter
             factors = [mode.factor(part) for mode, part in zip(modes, solution.parameters, strict=True)]
             mixing = khatri_rao(factors[:split])
@@ -102,22 +111,30 @@ class PARAFAC:
                 spectra = solve_spectra(whole, mixing, non_negative=self._is_non_negative("spectra"))
             else:
                 spectra = data.scale * khatri_rao(factors[split:]).T
-            if settled or not solution.converged:
+            if settled or n_iter >= self.max_iter:
                 break
             if len(data.spectral_shape) == 1 and not self._is_non_negative("spectra"):
                 spectra = spectra_from_present(problem.matrix, mixing, spectra)
             filled = np.where(np.isnan(problem.matrix), mixing @ spectra, problem.matrix)
             change = np.sum(((filled - whole.matrix) / data.scale) ** 2)
             whole, settled = replace(problem, matrix=filled), bool(change < _SETTLED * solution.cost + 1e-14)
-        laws = zip(problem.series, modes, solution.parameters, strict=False)
+            data = _compressed(whole, n_components)
+        not_unique = not self.non_negative and (ambiguous or can_rotate(modes, factors))
+        profiles, constants = factors[:split], {}
+        for axis, (series, mode) in enumerate(zip(problem.series, modes, strict=False)):
+            if isinstance(mode, Curves):
+                constants[series.name] = mode.constants(start[axis])
+            else:
+                unseen = unseen_steps(present.reshape(problem.series_shape), axis)
+                profiles[axis] = np.where(unseen[:, None], np.nan, profiles[axis])
         return Factors(
-            mixing,
+            khatri_rao(profiles),
             spectra.astype(problem.matrix.dtype, copy=False),
-            tuple(factors[:split]),
-            {series.name: mode.constants(part) for series, mode, part in laws if isinstance(mode, Curves)},
+            tuple(profiles),
+            constants,
             converged=solution.converged and settled,
             n_iter=n_iter,
-            warnings=cancellation(factors) or doubts,
+            warnings=cancellation(factors) or ((_NOT_UNIQUE,) if not_unique else ()),
             extras={"core_consistency": _consistency(data, factors[:split], factors[split:])},
         )
 
@@ -138,6 +155,10 @@ def _has_holes(problem: Problem) -> bool:
     summary = moments(problem)
     expected = summary.points if "spectra" in mode_sizes(problem) else problem.matrix.shape[1]
     return bool((summary.counts < expected).any())
+
+
+def _compressed(problem: Problem, n_components: int) -> Compressed:
+    return compress(problem, n_components + _SPARE_DIRECTIONS).above_noise()
 
 
 def _consistency(data: Compressed, profiles: list[Array], spectral: list[Array]) -> Extra:

@@ -9,9 +9,8 @@ from multiway.errors import DataError
 from multiway.models.options import check_options
 from multiway.models.protocol import Extra, Factors, Needs, Problem
 from multiway.models.tensor.compressed import leading_directions, mode_sizes
-from multiway.models.tensor.modes import Loadings
 from multiway.models.tensor.search import cancellation
-from multiway.models.tensor.variable_projection import descend, starts, unfolded
+from multiway.models.tensor.variable_projection import unfolded
 from multiway.numerics.arrays import Array, khatri_rao, unit
 
 
@@ -30,7 +29,7 @@ class PARAFAC2:
         The mode that changes: ``spectra``, the second series dimension, or ``f1`` or ``f2`` on a cube with
         one series dimension (where ``spectra`` means ``f2``).
     n_starts
-        The number of starts: a trilinear fit, then random ones.
+        The number of starts: the leading singular vectors, then random ones.
     max_iter, tol
         Stop after this many iterations, or when one changes the relative residual by less than this.
 
@@ -105,27 +104,14 @@ class PARAFAC2:
 
         scale, generator = np.linalg.norm(slices), problem.generator()
         common = leading_directions(unfolded(slices, 2), rank + 4)
-        narrow = slices @ common / scale
-        spans, small = np.linalg.qr(narrow)
+        spans, small = np.linalg.qr(slices @ common / scale)
         runs = []
         for k in range(self.n_starts):
             options = {"tol": self.tol, "random_state": int(generator.integers(2**31)), "return_errors": True}
-            start = "random" if k else _trilinear_start(narrow, spans, rank, generator)
+            start = "random" if k else "svd"
             runs.append(parafac2(list(small), rank, self.max_iter, start, n_iter_parafac=2, **options))
             problem.progress((k + 1) / self.n_starts)
         (weights, (amounts, shape, shared), projections), errors = min(runs, key=lambda run: run[1][-1])
         converged = len(errors) > 1 and bool(abs(errors[-1] - errors[-2]) < self.tol)
         varying = spans @ np.array(projections) @ shape
         return [amounts * weights * scale, varying, common @ shared], converged, len(errors)
-
-
-def _trilinear_start(slices: Array, spans: Array, rank: int, generator: np.random.Generator) -> tuple:
-    """Fit a trilinear model to the slices, and write it as a PARAFAC2 tensor within each slice's span."""
-    across, along = (leading_directions(unfolded(slices, axis), rank) for axis in (0, 1))
-    core, modes = np.einsum("ia,ikb->akb", across, slices.swapaxes(1, 2) @ along), [Loadings()] * 2
-    matrix = core.reshape(-1, core.shape[-1])
-    fits = [descend(modes, matrix, start, 30, 1e-6) for start in starts(modes, core, rank, 3, generator)]
-    amounts, shared = min(fits, key=lambda fit: fit.cost).parameters
-    basis, shape = np.linalg.qr(along @ np.linalg.lstsq(khatri_rao([amounts, shared]), matrix)[0].T)
-    left, _, right = np.linalg.svd(spans.swapaxes(1, 2) @ basis, full_matrices=False)
-    return np.ones(rank), [across @ amounts, shape, shared], list(left @ right)

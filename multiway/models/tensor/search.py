@@ -6,44 +6,50 @@ import numpy as np
 
 from multiway.models.tensor.compressed import Compressed, leading_directions
 from multiway.models.tensor.modes import Curves, Loadings, Mode
-from multiway.models.tensor.variable_projection import Solution, descend, starts, unfolded
-from multiway.numerics.arrays import Array, khatri_rao, unit
+from multiway.models.tensor.variable_projection import descend, design, starts, unfolded
+from multiway.numerics.arrays import Array, unit
 
 _STEPS = 150
 
 
 def search(
-    modes: Sequence[Mode], data: Compressed, n_components: int, n_starts: int, generator: np.random.Generator
-) -> tuple[list[Array], tuple[str, ...]]:
-    """Fit a core of the tensor without non-negativity; return a start for `alternate`, and any warnings."""
+    modes: Sequence[Mode],
+    data: Compressed,
+    present: Array,
+    n_components: int,
+    n_starts: int,
+    generator: np.random.Generator,
+) -> tuple[list[Array], bool]:
+    """Fit a core of the `present` spectra without non-negativity.
+
+    Return a start for `alternate`, and whether some start gave a different answer that fits as well.
+    """
     spectral = data.spectral_spans(n_components + 2)
     core, spans = data.within(spectral), {len(data.series_shape) + k: span for k, span in enumerate(spectral)}
     for axis, mode in enumerate(modes[: len(data.series_shape)]):
-        if isinstance(mode, Loadings):
+        if isinstance(mode, Loadings) and present.all():
             spans[axis] = leading_directions(unfolded(core, axis), n_components + 1)
             core = np.moveaxis(np.tensordot(spans[axis].T, core, (1, axis)), 0, axis)
     matrix = core.reshape(-1, core.shape[-1])
+    rows = slice(None) if present.all() else present.repeat(len(matrix) // len(present))
     drawn = starts(modes[:-1], core, n_components, n_starts, generator)
-    solutions = sorted(
-        (descend(modes[:-1], matrix, start, _STEPS, 1e-8) for start in drawn), key=lambda s: s.cost
+    solutions = [descend(modes[:-1], matrix[rows], start, _STEPS, 1e-8, rows=rows) for start in drawn]
+    best = min(solutions, key=lambda solution: solution.cost)
+    columns = design(modes, best.parameters)[rows]
+    rivals = (
+        design(modes, one.parameters)[rows] for one in solutions if one.cost < best.cost + 4 * data.noise**2
     )
-    best = [*solutions[0].parameters, np.linalg.lstsq(_design(modes, solutions[0]), matrix)[0].T]
-    parameters = [spans[axis] @ part if axis in spans else part for axis, part in enumerate(best)]
-    constrained = any(isinstance(mode, Loadings) and mode.non_negative for mode in modes)
-    return _oriented(modes, parameters)[:-1], () if constrained else _doubts(modes, solutions)
+    ambiguous = any(np.abs(unit(columns, 0).T @ unit(rival, 0)).max(axis=1).min() < 0.99 for rival in rivals)
+    parameters = [*best.parameters, np.linalg.lstsq(columns, matrix[rows])[0].T]
+    parameters = [spans[axis] @ part if axis in spans else part for axis, part in enumerate(parameters)]
+    return _oriented(modes, parameters)[:-1], ambiguous
 
 
-def _doubts(modes: Sequence[Mode], solutions: Sequence[Solution]) -> tuple[str, ...]:
-    """Warn if the starts, sorted by cost, found different answers that fit alike."""
-    best, *others = solutions
-    for other in others:
-        alike = np.abs(unit(_design(modes, best), 0).T @ unit(_design(modes, other), 0)).max(axis=1).min()
-        if other.cost < best.cost * (1 + 1e-5) + 1e-14 and alike < 0.99:
-            return (
-                "Different starts gave different components that fit equally well, so the answer is not "
-                "unique. Ask for fewer compounds, add non-negativity, or use the method auto.",
-            )
-    return ()
+def can_rotate(modes: Sequence[Mode], factors: Sequence[Array]) -> bool:
+    """Tell whether two components differ in only two modes, neither of which has a law to hold them apart."""
+    differ = np.array([np.abs(unit(factor, 0).T @ unit(factor, 0)) < 1 - 1e-4 for factor in factors])
+    held = differ[[isinstance(mode, Curves) for mode in modes]].any(axis=0)
+    return bool(np.triu((differ.sum(axis=0) < 3) & ~held, 1).any())
 
 
 def cancellation(factors: Sequence[Array]) -> tuple[str, ...]:
@@ -56,10 +62,6 @@ def cancellation(factors: Sequence[Array]) -> tuple[str, ...]:
         "Two components nearly cancel each other, so neither is a compound. "
         "Ask for fewer compounds, add non-negativity, or use the method auto.",
     )
-
-
-def _design(modes: Sequence[Mode], solution: Solution) -> Array:
-    return khatri_rao(mode.factor(part) for mode, part in zip(modes, solution.parameters, strict=False))
 
 
 def _oriented(modes: Sequence[Mode], parameters: list[Array]) -> list[Array]:

@@ -46,16 +46,23 @@ def unfolded(tensor: Array, axis: int) -> Array:
 
 
 def descend(
-    modes: Sequence[Mode], data: Array, start: Sequence[Array], max_iter: int, tol: float, held: int = 0
+    modes: Sequence[Mode],
+    data: Array,
+    start: Sequence[Array],
+    max_iter: int,
+    tol: float,
+    *,
+    held: int = 0,
+    rows: Array | slice = slice(None),
 ) -> Solution:
-    """Fit `data`, which has a row for each combination of the modes' steps; hold the first `held` rates."""
+    """Fit `data`, whose rows are these `rows` of the modes' Khatri-Rao product; hold the first `held` rates."""
     parameters = [mode.normalised(part) for mode, part in zip(modes, start, strict=True)]
     limits = np.vstack([mode.limits(len(part)) for mode, part in zip(modes, start, strict=True)])
     edges = np.cumsum([len(part) for part in start])[:-1]
-    span, last, residual = _project(modes, parameters, data)
+    span, last, residual = _project(design(modes, parameters)[rows], data)
     cost, floor, damping = np.sum(residual**2), 1e-15 * np.sum(data**2), 1e-3
     for n_iter in range(1, max_iter + 1):
-        stacked, slopes = np.vstack(parameters), _slopes(modes, parameters)
+        stacked, slopes = np.vstack(parameters), _slopes(modes, parameters)[:, rows]
         descent = np.sum(slopes * (residual @ last.T), axis=1)
         loose = ~pressed(stacked, descent, limits)
         loose[1:2, :held] = False
@@ -68,7 +75,7 @@ def descend(
             step[loose] = np.linalg.solve(curvature + np.diag(damping * scale), descent[loose])
             moved = np.split(stacked + step / max(1, np.abs(step).max()), edges)
             trial = [mode.normalised(part) for mode, part in zip(modes, moved, strict=True)]
-            projection = _project(modes, trial, data)
+            projection = _project(design(modes, trial)[rows], data)
             gain = cost - np.sum(projection[2] ** 2)
             if gain > 0:
                 break
@@ -82,10 +89,14 @@ def descend(
     return Solution(parameters, float(cost), False, max_iter)
 
 
-def _project(modes: Sequence[Mode], parameters: Sequence[Array], data: Array) -> tuple[Array, Array, Array]:
+def design(modes: Sequence[Mode], parameters: Sequence[Array]) -> Array:
+    """Return the Khatri-Rao product of the modes that have parameters."""
+    return khatri_rao(mode.factor(part) for mode, part in zip(modes, parameters, strict=False))
+
+
+def _project(columns: Array, data: Array) -> tuple[Array, Array, Array]:
     """Return a basis for the model's columns, the last factor (transposed), and the residual."""
-    design = khatri_rao(mode.factor(part) for mode, part in zip(modes, parameters, strict=True))
-    span, strengths, turn = np.linalg.svd(design, full_matrices=False)
+    span, strengths, turn = np.linalg.svd(columns, full_matrices=False)
     kept = strengths > 1e-10 * strengths[0]
     span, inside = span[:, kept], span[:, kept].T @ data
     return span, turn[kept].T / strengths[kept] @ inside, data - span @ inside

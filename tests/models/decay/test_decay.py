@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import multiway as mw
+from multiway.models import OUTSCORE, SCORE
+
+D = "diffusion_coefficient"
+RATES = [2e-10, 5e-10, 11e-10]
+EVEN = np.linspace(1e8, 8e9, 16)
+
+
+def simulate(count=3, signal_to_noise=1e4, **design):
+    spectra = mw.simulate.pure_spectra(count, shape=1024)
+    return mw.simulate.mix(spectra, signal_to_noise=signal_to_noise, **design)
+
+
+def without_pure_points():
+    """Every compound has half of its height at every peak of the others."""
+    spectra = mw.simulate.pure_spectra(3, shape=1024)
+    spectra = spectra.copy(data=(np.eye(3) + 1) @ spectra.values)
+    return mw.simulate.mix(spectra, diffusion_coefficient=RATES, b=EVEN, signal_to_noise=1e5)
+
+
+@pytest.mark.parametrize("method", ["score", "decra"])
+def test_least_squares_methods_need_no_pure_point(method):
+    simulation = without_pure_points()
+    result = mw.unmix(simulation.cube, 3, method=method)
+    np.testing.assert_allclose(result[D], RATES, rtol=0.005)
+    assert mw.metrics.correlation(simulation.truth["spectra"], result["spectra"]).min() > 0.9999
+
+
+@pytest.mark.parametrize("method", ["score", SCORE(non_negative=True), "outscore", "mcr-nlr"], ids=str)
+@pytest.mark.parametrize("constant", [D, "t1", "t2"])
+def test_each_law(method, constant):
+    values = RATES if constant == D else [0.3, 0.9, 2.5]
+    simulation = simulate(**{constant: values})
+    result = mw.unmix(simulation.cube, 3, method=method)
+    np.testing.assert_allclose(result[constant], values, rtol=0.03)
+    assert mw.metrics.correlation(simulation.truth["spectra"], result["spectra"]).min() > 0.995
+
+
+@pytest.mark.parametrize(
+    "method",
+    [SCORE(fixed=(5.1e-10,)), SCORE(fixed=(5.1e-10,), non_negative=True), OUTSCORE(fixed=(5.1e-10,))],
+    ids=str,
+)
+def test_a_fixed_rate_stays_as_given(method):
+    result = mw.unmix(simulate(diffusion_coefficient=RATES).cube, 3, method=method)
+    np.testing.assert_allclose(result[D][1], 5.1e-10, rtol=1e-12)
+    np.testing.assert_allclose(result[D], RATES, rtol=0.04)
+
+
+@pytest.mark.parametrize(
+    ("fixed", "cause"), [((5.1,), "m2 s-1"), ((1e-10, 2e-10, 3e-10), "3 fixed values for 2")]
+)
+def test_impossible_fixed_values_are_refused(fixed, cause):
+    with pytest.raises(mw.DataError, match=cause):
+        mw.unmix(simulate(diffusion_coefficient=RATES).cube, 2, method=SCORE(fixed=fixed))
+
+
+def test_score_finds_a_compound_that_does_not_decay():
+    result = mw.unmix(simulate(2, diffusion_coefficient=[0, 5e-10]).cube, 2, method="score")
+    np.testing.assert_allclose(result[D], [0, 5e-10], atol=1e-12)
+
+
+def test_outscore_resolves_close_rates_that_a_fault_of_the_instrument_hides_from_score():
+    spectra = mw.simulate.pure_spectra(["aspirin", "ethanol"], shape=2048)
+    simulation = mw.simulate.mix(spectra, diffusion_coefficient=[5e-10, 5.5e-10], signal_to_noise=1e4)
+    b = simulation.cube["b"]
+    cube = simulation.cube * np.exp(0.01 * (b * 5e-10) ** 2)  # slightly uneven gradients
+    found = {method: mw.unmix(cube, 2, method=method)["spectra"] for method in ("outscore", "score")}
+    worst = {method: mw.metrics.correlation(spectra, one).min() for method, one in found.items()}
+    assert worst["outscore"] > 0.998 and worst["score"] < 0.98
+
+
+def test_decra_is_exact_without_noise_in_any_order_of_steps():
+    steps = np.random.default_rng(0).permutation(EVEN)
+    cube = simulate(signal_to_noise=np.inf, diffusion_coefficient=RATES, b=steps).cube
+    np.testing.assert_allclose(mw.unmix(cube, 3, method="decra")[D], RATES, rtol=1e-6)
+
+
+def test_decra_says_that_it_needs_equal_steps():
+    with pytest.raises(mw.DataError, match=r"decra needs equal steps in b.*score"):
+        mw.unmix(simulate(diffusion_coefficient=RATES).cube, 3, method="decra")
+
+
+def test_decra_warns_of_profiles_that_oscillate():
+    cube = simulate(1, diffusion_coefficient=[2e-10], b=EVEN).cube
+    phases = xr.DataArray(np.add.outer(np.arange(16), np.arange(1024) / 10), dims=cube.dims)
+    assert "oscillate" in mw.unmix(cube * np.cos(phases), 2, method="decra").attrs["warnings"]
+
+
+def test_mcr_nlr_keeps_spectra_non_negative_and_refuses_negative_peaks():
+    cube = simulate(signal_to_noise=300, diffusion_coefficient=RATES).cube
+    assert mw.unmix(cube, 3, method="mcr-nlr")["spectra"].min() >= 0
+    with pytest.raises(mw.DataError, match="mcr-nlr needs non-negative"):
+        mw.unmix(-cube, 3, method="mcr-nlr")
+
+
+def test_score_gives_the_known_least_squares_answer_on_measured_data(measured):
+    """Not the true 4.66, 7.31 and 10.1: the instrument's faults move the least residual."""
+    result = mw.unmix(mw.read(measured / "dosy-qgc.nc"), 3, method="score")
+    np.testing.assert_allclose(result[D], [4.40e-10, 7.38e-10, 11.48e-10], rtol=0.002)
