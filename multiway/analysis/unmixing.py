@@ -11,15 +11,15 @@ import xarray as xr
 
 from multiway.analysis.assembly import assemble
 from multiway.analysis.posing import Posed, pose
+from multiway.analysis.provenance import stamp
+from multiway.cube.notes import with_notes
 from multiway.diagnostics.assessment import assess
 from multiway.diagnostics.findings import findings
 from multiway.errors import DataError, MultiwayWarning
+from multiway.models.auto.method import Auto
 from multiway.models.protocol import Method, Problem
 from multiway.models.registry import method_class, name_of
 from multiway.models.suitability import require_suitable
-from multiway.version import FORMAT_VERSION, __version__
-
-_CARRIED = ("source", "history", "assumptions", "simulated", "magnitude")
 
 
 def unmix(
@@ -87,25 +87,19 @@ def solve(posed: Posed, n_components: int | None, method: str | Method) -> xr.Da
             f"{name_of(solver)} broke down on these data ({error}). Ask for fewer compounds, or another method."
         ) from error
     options = dataclasses.asdict(solver) if dataclasses.is_dataclass(solver) else {}  # type: ignore[arg-type]
-    result = assemble(posed, assessment)
-    result.attrs = {name: posed.layout.attrs[name] for name in _CARRIED if name in posed.layout.attrs} | {
-        "Conventions": "CF-1.11",
-        "multiway_format": FORMAT_VERSION,
-        "multiway_version": __version__,
-        "method": name_of(solver),
-        "options": json.dumps(options, default=lambda value: np.asarray(value).tolist()),
-        "random_state": problem.random_state,
-        "count_chosen": int(n_components is None),
-        "noise_level": problem.noise,
-        "explained_variance": 1 - assessment.residuals.unexplained,
-        "converged": int(assessment.factors.converged),
-        "n_iter": int(assessment.factors.n_iter),
-        "warnings": "\n".join(" ".join(line.split()) for line in findings(assessment, _step_names(posed))),
-    }
-    step = f"unmix(n_components={count}, method={name_of(solver)!r})"
-    result.attrs["history"] = "\n".join([*str(result.attrs.get("history", "")).splitlines(), step])
+    result = stamp(
+        assemble(posed, assessment),
+        posed,
+        name_of(solver),
+        json.loads(json.dumps(options, default=lambda value: np.asarray(value).tolist())),
+        random_state=problem.random_state,
+        count_chosen=int(n_components is None),
+        explained_variance=1 - assessment.residuals.unexplained,
+        converged=int(assessment.factors.converged),
+        n_iter=int(assessment.factors.n_iter),
+    )
     problem.progress(1.0)
-    return result
+    return with_notes(result, "warnings", *findings(assessment, _step_names(posed)))
 
 
 def _instance(method: str | Method) -> Method:
@@ -135,7 +129,7 @@ def _check_count(problem: Problem, count: int | None) -> None:
 def _count(solver: Method, problem: Problem) -> int:
     if hasattr(solver, "count"):
         return int(solver.count(problem))
-    count = method_class("auto")().count(problem)  # type: ignore[attr-defined]
+    count = Auto().count(problem)
     return min(count, len(problem.matrix)) if solver.needs.enough_spectra else count
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from multiway.diagnostics.assessment import Assessment
 from multiway.diagnostics.naming import Names, listed
-from multiway.models.suitability import has_gaps
+from multiway.models.auto.method import shows_movement
 
 
 def no_convergence(assessment: Assessment) -> Iterator[str]:
@@ -53,24 +53,11 @@ def moving_peaks(assessment: Assessment) -> Iterator[str]:
                 "f2. The fit follows them (see f2_shift); check the spectra where compounds overlap."
             )
         return
-    one_free = len(problem.series) == 1 and problem.series[0].law is None
-    if (
-        one_free
-        and isinstance(problem.matrix, np.ndarray)
-        and assessment.residuals.misfit > 0.01
-        and not has_gaps(problem)
-    ):
-        import importlib.util  # TEMPORARY
-
-        if not importlib.util.find_spec("multiway.models.auto.moving"):
-            return
-        from multiway.models.auto.moving import peaks_move
-
-        if peaks_move(problem):
-            yield (
-                "Peaks move between samples, and this fit holds them still, so its components may be mixed. "
-                "Use auto, which follows them, or align the spectra first (--align)."
-            )
+    if shows_movement(problem):
+        yield (
+            "Peaks move between samples, and this fit holds them still, so its components may be mixed. "
+            "Use auto, which follows them, or align the spectra first (--align)."
+        )
 
 
 def structured_residual(assessment: Assessment, names: Names) -> Iterator[str]:

@@ -9,8 +9,8 @@ from multiway.diagnostics.naming import Names
 from multiway.numerics.arrays import Array, unit
 from multiway.numerics.blocks import map_blocks
 
-# An error of this share of a spectrum's length brings its cosine with the truth down to about 0.97.
-_UNCERTAIN = 0.25
+# An error of this share of a spectrum's length brings its cosine with the truth down to about 0.95.
+_UNCERTAIN = 0.33
 
 
 def surplus_components(assessment: Assessment, names: Names) -> Iterator[str]:
@@ -32,7 +32,7 @@ def unresolved_components(assessment: Assessment, names: Names) -> Iterator[str]
     """The noise, magnified by the likeness of the profiles, is a large part of a spectrum."""
     problem, factors = assessment.problem, assessment.factors
     real = assessment.statuses == "ok"
-    uncertainty = _relative_errors(assessment)
+    uncertainty = relative_errors(assessment)
     mixing = unit(np.nan_to_num(factors.mixing), 0)
     likeness = np.abs(mixing.T @ mixing) * real - np.eye(len(real))
     pairs: dict[tuple[int, ...], float] = {}
@@ -63,7 +63,8 @@ def ambiguous_components(assessment: Assessment, names: Names) -> Iterator[str]:
     real = assessment.statuses == "ok"
     if real.sum() < 2:
         return
-    if real.sum() > (rows := (assessment.residuals.counts > 0).sum()):
+    rows = (assessment.residuals.counts > 0).sum()
+    if real.sum() > rows and (own_peaks is None or (relative_errors(assessment)[real] > 0.15).any()):
         yield (
             f"With {real.sum()} compounds in {rows} spectra the solution is not unique where more than {rows} "
             "of them overlap. Check such peaks against spectra_stderr, or add a sample."
@@ -80,7 +81,7 @@ def ambiguous_components(assessment: Assessment, names: Names) -> Iterator[str]:
         )
 
 
-def _relative_errors(assessment: Assessment) -> Array:
+def relative_errors(assessment: Assessment) -> Array:
     """Return each spectrum's error as a share of its length, over the points where there is signal."""
 
     def squares(errors: Array, data: Array) -> Array:

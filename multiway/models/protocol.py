@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
 from multiway.numerics.arrays import Array
 from multiway.physics.laws import Law
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,12 @@ class Problem:
     @property
     def series_shape(self) -> tuple[int, ...]:
         return tuple(series.size for series in self.series)
+
+    def remember(self, key: str, compute: Callable[[], Value]) -> Value:
+        """Return what `compute` returned when it was first asked for under this key."""
+        if key not in self.memory:
+            self.memory[key] = compute()
+        return self.memory[key]
 
     def generator(self) -> np.random.Generator:
         """Return a new generator in its seeded state."""

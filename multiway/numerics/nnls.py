@@ -53,7 +53,7 @@ def solve_on_supports(gram: Array, products: Array, support: Array) -> Array:
         _, first, group = np.unique(support, axis=1, return_index=True, return_inverse=True)
     patterns = support[:, first].T
     inside = patterns[:, :, None] & patterns[:, None, :]
-    ridge = np.eye(size) * 1e-13 * np.trace(gram) / size
+    ridge = np.eye(size) * 1e-12 * np.trace(gram) / size
     inverses = np.linalg.inv(np.where(inside, gram + ridge, np.eye(size))) * inside
     solution = np.empty((size, count))
     block = max(1, 2**18 // size**2)

@@ -90,6 +90,16 @@ class Likelihood:
         """Return the noise of patches that hold one compound, given their energy `along` its profile."""
         return np.maximum((self.energy - along) / (SIZE * max(len(self.values) - 1, 1)), self.floor)
 
+    def energy_outside(self, state: State) -> Array:
+        """Return each patch's energy outside the span of the profiles."""
+        inside = np.tensordot(np.linalg.qr(state.mixing)[0].T @ self.basis, self.values, 1)
+        return self.energy - np.einsum("kns,kns->s", inside, inside)
+
+    def misfit_outside(self, state: State) -> float:
+        """Return the typical relative error that no combination of the profiles explains; infinite if unknown."""
+        spare = len(self.values) - state.count
+        return self.patches.misfit(self.energy_outside(state), spare, 0.5) if spare > 0 else np.inf
+
     def refine(self, state: State, tolerance: float = 1.0, most: int = 40) -> State:
         """Improve the profiles by damped Fisher scoring, until a step gains less than `tolerance`."""
         damping, stride = 1e-4, 1.0

@@ -1,6 +1,7 @@
 """`auto`: chooses the model that the data need, and the number of compounds."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -8,10 +9,9 @@ import numpy as np
 from multiway.errors import DataError
 from multiway.models.auto.known import fit_beside_known
 from multiway.models.auto.local_t1 import fit_local_t1
-from multiway.models.auto.rigid import fit_rigid, pad, rigid_mixing
+from multiway.models.auto.rigid import fit_rigid, pad, rigid_mixing, separate
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.models.suitability import has_gaps
-from multiway.numerics.arrays import Array
 
 _ANSWERS = {"auto": None, "yes": True, "no": False}
 
@@ -72,35 +72,49 @@ class Auto:
         return None
 
     def count(self, problem: Problem) -> int:
-        factors = self._solve(problem, None)
-        problem.memory[f"{self} {len(factors.spectra)}"] = factors
-        return len(factors.spectra)
+        if self.local_t1 or problem.known_spectra is not None or self.follows_peaks(problem):
+            found = len(self._solve(problem, None).spectra)
+        else:
+            found = separate(problem, None, self.max_components)[1]
+        problem.memory[f"count by {self}"] = found
+        return found
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
-        counted = problem.memory.pop(f"{self} {n_components}", None)
-        return counted or pad(self._solve(problem, n_components), n_components)
+        counted = problem.memory.get(f"count by {self}") == n_components
+        return pad(self._solve(problem, None if counted else n_components), n_components)
+
+    def follows_peaks(self, problem: Problem) -> bool:
+        """Tell whether the fit will let peaks move."""
+        if self.moving_peaks != "auto":
+            return self.moving_peaks == "yes"
+        return shows_movement(problem)
 
     def _solve(self, problem: Problem, count: int | None) -> Factors:
-        signed = _ANSWERS[self.signed]
+        signed, most = _ANSWERS[self.signed], self.max_components
         if self.local_t1:
-            return fit_local_t1(problem, count, self.max_components)
-        if problem.known_spectra is not None:
-            return fit_beside_known(problem, count, self.max_components, signed)
-        import importlib.util  # TEMPORARY
+            solver = partial(fit_local_t1, problem, count, most)
+        elif problem.known_spectra is not None:
+            solver = partial(fit_beside_known, problem, count, most, signed)
+        elif self.follows_peaks(problem):
+            from multiway.models.auto.moving import fit_moving
 
-        if (
-            _can_move(problem)
-            and self.moving_peaks != "no"
-            and importlib.util.find_spec(f"{__package__}.moving")
-        ):
-            from multiway.models.auto.moving import fit_moving, peaks_move
+            solver = partial(
+                fit_moving, problem, count, lambda still, number: rigid_mixing(still, number, most)
+            )
+        else:
+            return fit_rigid(problem, count, most, signed)
+        return problem.remember(f"{count} by {self}", solver)
 
-            if self.moving_peaks == "yes" or peaks_move(problem):
-                return fit_moving(problem, count, self._start)
-        return fit_rigid(problem, count, self.max_components, signed)
 
-    def _start(self, problem: Problem, count: int | None) -> Array:
-        return rigid_mixing(problem, count, self.max_components)
+def shows_movement(problem: Problem) -> bool:
+    """Tell whether peaks move between samples, where a fit could follow them."""
+    import importlib.util  # TEMPORARY
+
+    if not _can_move(problem) or not importlib.util.find_spec(f"{__package__}.moving"):
+        return False
+    from multiway.models.auto.moving import peaks_move
+
+    return problem.remember("movement", partial(peaks_move, problem))
 
 
 def _can_move(problem: Problem) -> bool:

@@ -24,7 +24,7 @@ class Patches:
     values: Array
     """Direction × column × patch. Only a patch's scatter matrix matters, which counts as `SIZE` values."""
     places: Array
-    """Axis × patch: a number for the stretch of f1 and of f2 where it lies."""
+    """For each patch, a number that it shares with those that see the same peaks."""
 
     @property
     def energy(self) -> Array:
@@ -53,7 +53,7 @@ def find_patches(reduced: Reduced, shape: tuple[int, ...], noise: float) -> tupl
     values, centres, extents = _strong_tiles(plane, noise, whitening)
     keep = _select(values, whitening)
     cell = np.maximum(np.array(plane.shape[1:]) // (48 if len(shape) == 2 else 256), 4)
-    places = (centres[keep] // cell).astype(int).T
+    places = np.unique(centres[keep] // cell, axis=0, return_inverse=True)[1].ravel()
     alone = np.ascontiguousarray(values[:, :, keep])
     return Patches(alone, places), Patches(_blend(values, centres, extents, keep), places)
 

@@ -1,10 +1,12 @@
 """`auto` where each compound has one spectrum: leaves out bad rows, and settles the number of compounds."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from multiway.models.auto.outliers import worst_spectrum
+from multiway.models.auto.search import Search
 from multiway.models.auto.separation import Separation
 from multiway.models.compression import moments
 from multiway.models.protocol import Factors, Problem
@@ -16,7 +18,7 @@ def fit_rigid(problem: Problem, count: int | None, most: int, signed: bool | Non
     separation, found = separate(problem, count, most)
     factors = separation.factors(found, signed)
     left_out = moments(problem).present & ~separation.reduced.used
-    doubts = separation.search.doubts(found, count is None, most)
+    doubts = tuple(_doubts(separation.search, found, count))
     return replace(factors, left_out=left_out if left_out.any() else None, warnings=doubts)
 
 
@@ -28,15 +30,37 @@ def rigid_mixing(problem: Problem, count: int | None, most: int) -> Array:
 
 def separate(problem: Problem, count: int | None, most: int) -> tuple[Separation, int]:
     """Return the separation of the sound spectra, and the number of compounds that it supports."""
+    return problem.remember(f"separation {count} {most}", lambda: _separate(problem, count, most))
+
+
+def _separate(problem: Problem, count: int | None, most: int) -> tuple[Separation, int]:
     summary = moments(problem)
     used = summary.present.copy()
     while True:
         separation = Separation(problem, used.copy(), count or 1)
-        found = separation.search.supported(count) if count else separation.search.count(most)
+        found = separation.search.count(count or most, expected=count is not None)
         worst = worst_spectrum(summary, separation.lawful_span(found), used)
         if worst is None or used.sum() <= 0.8 * summary.present.sum():
             return separation, found
         used[worst] = False
+
+
+def _doubts(search: Search, found: int, asked: int | None) -> Iterator[str]:
+    """Yield what speaks against the number of compounds."""
+    last, further = search.stage(found).evidence, search.stage(found + 1).evidence
+    if further.decisive:
+        remedy = "Leave the number out, or raise it." if asked else "Raise max_components, or exclude regions."
+        yield f"The data show more than {found} compound{'s' * (found > 1)}, so spectra are mixed. {remedy}"
+    elif further.suggestive:
+        yield (
+            f"There may be one compound more than {found}: the evidence is suggestive, but short of decisive. "
+            f"Try {found + 1} and see whether the new spectrum makes chemical sense."
+        )
+    if not last.decisive:
+        yield (
+            f"The evidence for {found} compounds, rather than {found - 1}, is weak: one may be a part of "
+            "another, or rest on few peaks. Compare both results, and acquire more scans if you can."
+        )
 
 
 def pad(factors: Factors, count: int) -> Factors:

@@ -38,9 +38,9 @@ class Separation:
         impurity = blended.misfit(
             blended.energy - (blended.values[:, -1] ** 2).sum(0), len(blended.values) - 1, 0.2
         )
-        if any(one.law for one in problem.series) and self.search.impurity > max(1.7 * impurity, 1e-4):
-            relaxed = ProfileModel.of(problem.series, self.reduced, slack=self.search.impurity)
-            self.search = Search(blended, self.reduced.basis, relaxed, self.search.impurity)
+        if any(one.law for one in problem.series) and self.search.misfit > max(1.7 * impurity, 1e-4):
+            relaxed = ProfileModel.of(problem.series, self.reduced, slack=self.search.misfit)
+            self.search = Search(blended, self.reduced.basis, relaxed, self.search.misfit)
         self.model = self.search.model
         problem.progress(0.45)
 
@@ -105,16 +105,10 @@ class Separation:
         self, likelihood: Likelihood, state: State, covariance: Array, signed: bool | None
     ) -> tuple[Array, Array]:
         problem, mixing = self.problem, self.reduced.basis.T @ state.mixing
-        import importlib.util  # TEMPORARY
-
-        if (
-            state.count > self.reduced.used.sum()
-            and self.reduced.used.all()
-            and importlib.util.find_spec("multiway.models.auto.underdetermined")
-        ):
+        if state.count > self.reduced.used.sum() and self.reduced.used.all():
             from multiway.models.auto.underdetermined import recover
 
-            return recover(problem, state.mixing)
+            return recover(problem, state.mixing, signed)
         signed = self._is_signed(state) if signed is None else signed
         leaks = uncertainty.crosstalk(likelihood, state, covariance)
         recovery = Recovery(mixing, problem.noise, likelihood.misfit, signed, leaks)

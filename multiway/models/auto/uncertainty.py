@@ -17,7 +17,7 @@ def parameter_covariance(likelihood: Likelihood, state: State) -> Array:
     scale = np.sqrt(np.maximum(np.diag(information), 1e-300))
     outer = scale * scale[:, None]
     inverse = np.linalg.pinv(information / outer, rcond=1e-11, hermitian=True) / outer
-    place = np.unique(likelihood.patches.places, axis=1, return_inverse=True)[1].ravel()
+    place = likelihood.patches.places
     pulls = inverse @ scores @ (place[:, None] == np.arange(place.max() + 1))
     size, count = state.parameters.shape
     noise, scatter = (

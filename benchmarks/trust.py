@@ -1,0 +1,111 @@
+"""How often `auto` counts right, its intervals cover the truth, and its wrong answers carry a warning.
+
+Run ``python -m benchmarks.trust``. The mixtures are simulated, and `auto` is not told their number.
+"""
+
+import argparse
+import warnings
+from collections import defaultdict
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+import multiway as mw
+from multiway.numerics.arrays import khatri_rao, unit
+from multiway.numerics.nnls import nnls_normal
+
+KINDS = ("dosy", "inversion-recovery", "t1-dosy", "proton", "hsqc", "few-mixtures")
+CONSTANTS = ("diffusion_coefficient", "t1")
+
+
+def draw(seed):
+    """Return the kind and a simulation: 2 to 6 compounds, 2 % to 2-fold apart, signal to noise 20 to 10,000."""
+    generator = np.random.default_rng(seed)
+    kind, count = KINDS[seed % len(KINDS)], int(generator.integers(2, 7))
+
+    def spaced(first):
+        gaps = np.exp(generator.uniform(np.log(0.02), np.log(1), 1) + generator.normal(0, 0.3, count))
+        return first * generator.permutation(np.cumprod(1 + np.minimum(gaps, 1)))
+
+    if kind == "few-mixtures":
+        count = max(count, 3)
+    shape = {"hsqc": (128, 256)}.get(kind, int(generator.choice([2048, 4096, 8192])))
+    spectra = mw.simulate.pure_spectra(
+        count, "hsqc" if kind == "hsqc" else "proton", shape=shape, random_state=seed
+    )
+    spectra = spectra * np.exp(generator.uniform(np.log(0.2), 0, count)).reshape(-1, *[1] * (spectra.ndim - 1))
+    samples = count - 1 if kind == "few-mixtures" else count + int(generator.integers(0, 5))
+    contrast = np.exp(generator.uniform(np.log(0.05), np.log(0.7)))
+    design = {
+        "dosy": {"diffusion_coefficient": spaced(2e-10), "b": int(generator.choice([12, 16, 32]))},
+        "inversion-recovery": {"t1": spaced(0.4), "tau": 16},
+        "t1-dosy": {"diffusion_coefficient": spaced(2e-10), "t1": spaced(0.4), "b": 8, "tau": 6},
+    }.get(kind, {"concentrations": np.exp(generator.normal(0, contrast, (samples, count)))})
+    signal_to_noise = np.exp(generator.uniform(np.log(20), np.log(1e4)))
+    return kind, mw.simulate.mix(spectra, signal_to_noise=signal_to_noise, random_state=seed, **design)
+
+
+def flat(spectra):
+    return spectra.values.reshape(len(spectra), -1)
+
+
+def matched(truth, spectra):
+    """Return the worst cosine, and the estimate that goes with each true spectrum."""
+    cosines = unit(flat(truth["spectra"]), 1) @ unit(spectra, 1).T
+    rows, columns = linear_sum_assignment(-cosines)
+    return (cosines[rows, columns].min() if len(rows) == len(cosines) else 0.0), columns
+
+
+def resolvable(simulation):
+    """Tell whether non-negative least squares, given the true profiles, reaches a cosine of 0.9."""
+    profiles = [simulation.truth[f"{dim}_profile"].values for dim in simulation.cube.dims if dim[0] != "f"]
+    mixing = unit(khatri_rao(profiles), 0)
+    products = mixing.T @ simulation.cube.values.reshape(len(mixing), -1)
+    return matched(simulation.truth, nnls_normal(mixing.T @ mixing + 1e-6, products))[0] >= 0.9
+
+
+def standard_scores(truth, result):
+    """Yield, for each kind of quantity, the errors in units of their stated standard errors."""
+    for name in set(CONSTANTS) & set(truth):
+        yield name, (result[name].values - truth[name].values) / result[f"{name}_stderr"].values
+    scales = np.ones(truth.sizes["component"])
+    if "mixture_profile" in truth:
+        true, found = truth["mixture_profile"].values, result["mixture_profile"].values
+        scales = (true * found).sum(axis=0) / (true**2).sum(axis=0)
+        yield "concentrations", (found - true * scales) / result["mixture_profile_stderr"].values
+    true = flat(truth["spectra"]) / scales[:, None]
+    peaks = true > 0.05 * true.max(axis=1, keepdims=True)
+    scores = ((flat(result["spectra"]) - true) / flat(result["spectra_stderr"]))[peaks]
+    yield "spectra, at their peaks", np.random.default_rng(0).choice(scores, 50)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--mixtures", type=int, default=300)
+    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--verbose", action="store_true", help="list each wrong count and each wrong alarm")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", mw.MultiwayWarning)
+    tallies = defaultdict(list)
+    for seed in range(options.first_seed, options.first_seed + options.mixtures):
+        kind, simulation = draw(seed)
+        result = mw.unmix(simulation.cube)
+        true, found = simulation.truth.sizes["component"], result.sizes["component"]
+        cosine, order = matched(simulation.truth, flat(result["spectra"]))
+        warned, possible = bool(result.attrs["warnings"]), resolvable(simulation)
+        tallies["the data can resolve the mixture"].append(possible)
+        if possible:
+            tallies["the count is right, where they can"].append(found == true)
+        tallies[f"{'right' if cosine >= 0.9 else 'wrong'} answers carry a warning"].append(warned)
+        if found == true and cosine >= 0.9:
+            for name, scores in standard_scores(simulation.truth, result.isel(component=order)):
+                tallies[f"95 % intervals cover {name}"] += list(np.abs(scores.ravel()) < 1.96)
+        if options.verbose and ((possible and found != true) or warned == (cosine >= 0.9)):
+            alarms = [line[:45] for line in result.attrs["warnings"].splitlines()]
+            print(seed, kind, f"{possible=} {found} of {true}, cosine {cosine:.3f}", alarms)
+    for label, outcomes in sorted(tallies.items()):
+        print(f"{label:52} {np.mean(outcomes):6.1%} of {len(outcomes)}")
+
+
+if __name__ == "__main__":
+    main()

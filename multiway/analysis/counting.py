@@ -1,0 +1,91 @@
+"""`scan`: the number of compounds, with its evidence."""
+
+import numpy as np
+import xarray as xr
+
+from multiway.analysis.posing import pose
+from multiway.analysis.provenance import stamp
+from multiway.diagnostics import counts
+from multiway.errors import DataError
+from multiway.models.auto.method import Auto
+from multiway.models.auto.rigid import separate
+from multiway.models.auto.uncertainty import own_peak_counts
+from multiway.models.compression import moments
+
+
+def scan(cube: xr.DataArray, max_components: int | None = None) -> xr.Dataset:
+    """Fit one compound, two, and so on, and weigh the evidence for each number.
+
+    Parameters
+    ----------
+    cube
+        As for `unmix`.
+    max_components
+        The last count to try. By default, two more than the data show.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``count``: ``evidence`` for that count over one fewer (above 1 is decisive), ``residual`` and
+        ``cross_validation_error`` in units of the noise, and with several series ``core_consistency``.
+        Also ``singular_values``, ``rank_above_noise`` and ``pure_peak_clusters``. The attribute
+        ``n_components`` is the count that `unmix` chooses, and ``reason`` says why.
+
+    Examples
+    --------
+    >>> import multiway as mw
+    >>> mw.scan(mw.read("example:two-mixtures")).attrs["n_components"]
+    3
+    """
+    if max_components is not None and max_components < 1:
+        raise DataError(f"Cannot scan up to {max_components} compounds. Give 1 or more.")
+    posed = pose(cube)
+    problem, method = posed.problem, Auto()
+    chosen, summary = method.count(problem), moments(problem)
+    separation, rigid = separate(problem, None, method.max_components)
+    stages = [separation.search.stage(count + 1) for count in range(max_components or chosen + 2)]
+    rank, states = summary.rank(), [stage.state for stage in stages]
+    clusters = int((own_peak_counts(separation.search.stage(rigid).state) > 1).sum())
+    along = {
+        "evidence": (
+            [np.nan] + [stage.evidence.margin for stage in stages[1:]],
+            "evidence; above 1 is decisive",
+        ),
+        "residual": ([counts.residual_level(problem, one.mixing) for one in states], "residual over the noise"),
+        "cross_validation_error": (
+            counts.cross_validation_errors(problem, len(stages)),
+            "error of predicting one spectrum from the others, over the noise",
+        ),
+    }
+    if len(problem.series) > 1:
+        values = [counts.consistency(problem, separation.model.profiles(one.parameters)) for one in states]
+        along["core_consistency"] = (values, "core consistency, per cent")
+    result = xr.Dataset(
+        {name: ("count", np.array(values), {"long_name": title}) for name, (values, title) in along.items()},
+        {"count": np.arange(1, len(stages) + 1)},
+    )
+    result["singular_values"] = ("rank", summary.singular_values(), {"noise_edge": summary.noise_edge()})
+    result["rank_above_noise"] = ((), rank, {"long_name": "singular values above the noise"})
+    result["pure_peak_clusters"] = ((), clusters, {"long_name": "clusters of single-compound peaks"})
+    reason = _reason(chosen, rank, int(summary.present.sum()), moving=method.follows_peaks(problem))
+    return stamp(result, posed, "scan", {"max_components": len(stages)}).assign_attrs(
+        n_components=chosen, reason=reason
+    )
+
+
+def _reason(chosen: int, rank: int, rows: int, moving: bool) -> str:
+    if moving:
+        return (
+            f"Peaks move between samples, and {chosen} compounds explain them when they may. "
+            "The other figures hold the peaks still, so they count each movement as a further compound."
+        )
+    first = (
+        f"The peaks show {chosen} distinct profile{'s' * (chosen > 1)}, and no decisive evidence for another."
+    )
+    if rank == chosen:
+        return f"{first} As many singular values stand above the noise."
+    if rank > chosen:
+        return f"{first} {rank} singular values stand above the noise: the others are flaws, or traces."
+    if chosen > rows:
+        return f"{first} Singular values and cross-validation cannot count past the {rows} spectra."
+    return f"{first} Only {rank} singular values stand above the noise, because the profiles are so alike."
