@@ -21,7 +21,7 @@ def estimate_noise(matrix: Array) -> float:
     floor = float(np.abs(sample).max()) * 1e-7
     directions = np.linalg.eigh(sample @ sample.T)[1] if len(sample) < sample.shape[1] else np.eye(len(sample))
     quiet = directions[:, : max(1, 2 * len(sample) // 3)].T @ sample
-    lag = 8 if sample.shape[1] > 64 else 1
+    lag = int(np.clip(sample.shape[1] // 32, 1, 64))
     spread = np.abs(quiet[:, lag:] - quiet[:, :-lag]) / np.sqrt(2) if sample.shape[1] > 1 else np.abs(quiet)
     levels = np.minimum(np.median(spread, axis=1), np.median(np.abs(quiet), axis=1))
     return max(_MEDIAN_TO_SIGMA * float(np.median(levels)), floor)
