@@ -20,13 +20,13 @@ from multiway.physics.nuclei import PROTON, magnetogyric_ratio, nucleus_name
 from multiway.processing.raw import Acquisition
 
 # Name [count] (type ; unit ; comment) value
-_PARAMETER = re.compile(r"([^\[(\n]*)(?:\[\s*(\d+)\s*\])?[ \t]*(?:\([^)\n]*\))?(.*)", re.DOTALL)
+_PARAMETER = re.compile(r"([^\[(\n]*)(?:\[\s*(\d+)\s*\])?[^\S\n]*(?:\([^)\n]*\))?(.*)", re.DOTALL)
 _SEQUENCES = {"unipolar": "monopolar", "bipolar": "bipolar"}
 
 
 def recognises(path: Path) -> bool:
     """Say whether this is a text file in the format."""
-    return re.search(r"^\s*#\s*DOSY Toolbox Format", first_text(path), re.M | re.I) is not None
+    return re.search(r"^\s*#\s*DOSY\sToolbox\sFormat", first_text(path), re.M | re.I) is not None
 
 
 def read(path: Path, options: ReadOptions) -> xr.DataArray:

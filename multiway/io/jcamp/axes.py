@@ -13,7 +13,8 @@ from multiway.processing.raw import Acquisition
 def direct_axis(block: Block, pages: Pages) -> tuple[Coordinate, list[str]]:
     """Return f2, and what had to be assumed."""
     nucleus, frequency = block.text(".OBSERVENUCLEUS"), _frequency(block)
-    x, assumptions = pages.abscissae, []
+    x = pages.abscissae
+    assumptions: list[str] = []
     if "PPM" not in pages.units:
         if "HZ" not in pages.units and "HERTZ" not in pages.units:
             raise DataError(f"The axis of {block.path} is in {pages.units or 'no unit'}. Give an NMR spectrum.")

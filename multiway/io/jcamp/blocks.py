@@ -9,9 +9,10 @@ import numpy as np
 
 from multiway.errors import DataError
 from multiway.io.jcamp.compression import decode
-from multiway.io.limits import check_expansion, check_size
+from multiway.io.limits import check_expansion
 from multiway.numerics.arrays import Array
 
+_MAX_POINTS = 2**22
 _TABLES = ("XYDATA", "XYPOINTS", "DATATABLE")
 _COMMENT = re.compile(r"\$\$.*")
 _NOT_IN_LABEL = re.compile(r"[\s/_-]")
@@ -180,7 +181,10 @@ def _table(record: str, variables: dict[str, Variable], block: Block) -> tuple[s
     if "++" in form:
         if x.first is None or x.last is None:
             raise DataError(f"{block.path} does not state where its axis starts and ends. Export it again.")
-        check_size([stated], 8, block.path)
+        if not 0 < stated <= _MAX_POINTS:
+            raise DataError(
+                f"{block.path} states {stated} points in a row, none or over the limit. Export it again."
+            )
         values = decode(body, stated, str(block.path))
         abscissae = np.linspace(x.first, x.last, len(values))
     else:

@@ -80,7 +80,7 @@ def _rows(block: Block, pages: Pages, options: ReadOptions) -> tuple[list[Steps]
     if count == 1 and (block.number("NUMDIM") or 1) == 1:
         return [], 1
     positions = axes.page_positions(block, pages)
-    if topspin.is_topspin(block) and block.text("$TD", 1):
+    if topspin.describes_rows(block):
         dimensions, rows = topspin.rows_of(block, count, options)
         return dimensions, count if dimensions[0].dim == "f1" else rows
     name = block.text(".PULSESEQUENCE") or block.text("$EXPERIMENT")

@@ -17,12 +17,19 @@ from multiway.io.options import ReadOptions
 from multiway.io.steps import Steps
 from multiway.processing.raw import Acquisition
 
+_INDIRECT = re.compile(r"\$\$ *Bruker specific parameters for F1", re.IGNORECASE)
 _KEPT_FILES = re.compile(r"v[dcp]list|difflist|diff\.xml|difframp|gradient_calib|gpnam\d+|pulseprogram", re.I)
 
 
 def is_topspin(block: Block) -> bool:
     """Say whether TopSpin wrote a block. Other programs borrow some of its parameters, but not these."""
     return bool(block.text("$PULPROG") and block.text("$SWH") and block.text("$BF1"))
+
+
+def describes_rows(block: Block) -> bool:
+    """Say whether a block has TopSpin's parameters for the indirect dimension too."""
+    marked = any(_INDIRECT.search(record) for label, record in block.records if label.startswith("$"))
+    return marked and is_topspin(block) and bool(block.text("$TD", 1))
 
 
 def rows_of(block: Block, pages: int, options: ReadOptions) -> tuple[list[Steps], int]:
@@ -42,7 +49,7 @@ def acquisition_of(block: Block, points: int, options: ReadOptions) -> tuple[Acq
 def _experiment(block: Block, options: ReadOptions) -> Iterator[Experiment]:
     """Rebuild the experiment's folder, less its data, so that it is understood as the original would be."""
     text = "".join(f"##{record}\n" for label, record in block.records if label.startswith("$"))
-    sections = re.split(r"\$\$ *Bruker specific parameters for F1", text, maxsplit=1, flags=re.IGNORECASE)
+    sections = _INDIRECT.split(text, maxsplit=1)
     parameters = [parse_parameters(section, str(block.path)) for section in sections]
     files = _embedded_files(block)
     program = PulseProgram(files.get("pulseprogram", ""), parameters[0])

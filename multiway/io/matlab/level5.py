@@ -8,6 +8,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,8 @@ _CELL, _STRUCTURE, _TEXT, _SINGLE = 1, 2, 4, 7
 _NUMERIC = range(6, 16)
 _COMPLEX_FLAG = 0x800
 _MAX_DEPTH = 4
+_MAX_NAMES = 2**12
+_MAX_TEXT_BYTES = 2**20
 
 
 def load(path: Path) -> dict[str, Array]:
@@ -67,8 +70,7 @@ class _Parser:
         try:
             tag = zlib.decompressobj().decompress(packed[:1024], 8)
             size = 8 + struct.unpack(self.order + "II", tag)[1]
-            self.expanded += size
-            check_expansion(self.size, self.expanded, self.path)
+            self._claim(size)
             stream = zlib.decompressobj()
             data = stream.decompress(packed, size + 8)
         except (zlib.error, struct.error):
@@ -93,10 +95,14 @@ class _Parser:
         if kind == _STRUCTURE:
             return self._fields(parts, name) if math.prod(shape) == 1 else {}
         if kind == _CELL:
-            return self._texts(parts, name) if math.prod(shape) <= 2**16 else {}
+            return self._texts(parts, name) if math.prod(shape) <= _MAX_NAMES else {}
         if kind == _TEXT:
-            return {name: self._text(parts, shape[0])}
+            return {name: self._text(parts, shape[0])} if len(matrix) <= _MAX_TEXT_BYTES else {}
         return {name: self._array(parts, shape, flags)}
+
+    def _claim(self, size: int) -> None:
+        self.expanded += size
+        check_expansion(self.size, self.expanded, self.path)
 
     def _numbers(self, parts: Iterator[tuple[int, memoryview]]) -> Array:
         kind, content = next(parts, (0, memoryview(b"")))
@@ -110,7 +116,7 @@ class _Parser:
             raise self.damaged()
         # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
         precision = np.dtype(np.float32 if flags & 0xFF == _SINGLE else float)
-        check_size(shape, precision.itemsize * len(halves), self.path)
+        self._claim(len(halves) * halves[0].size * max(0, precision.itemsize - halves[0].itemsize))
         values = halves[0].astype(precision if len(halves) == 1 else np.result_type(precision, 1j))
         if len(halves) == 2:
             values.imag = halves[1]
@@ -136,7 +142,9 @@ class _Parser:
     def _texts(self, parts: Iterator[tuple[int, memoryview]], name: str) -> dict[str, Array]:
         """Return a cell array if it holds text alone, as names of samples do."""
         key = f"{name}.cell"
-        cells = [self.variables(matrix, key).get(key, np.array([""])) for _, matrix in parts]
+        cells = [
+            self.variables(matrix, key).get(key, np.array([""])) for _, matrix in islice(parts, _MAX_NAMES)
+        ]
         if not all(cell.dtype.kind == "U" and cell.size == 1 and cell.nbytes <= 4096 for cell in cells):
             return {}
         return {name: np.array([cell.item() for cell in cells])}

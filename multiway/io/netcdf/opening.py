@@ -36,7 +36,6 @@ def open_checked(path: Path) -> xr.Dataset:
         return xr.open_dataset(path, engine="zarr", consolidated=False, **common)
     if first_bytes(path, 4) in (b"CDF\x01", b"CDF\x02"):
         # SciPy notices when a classic file is cut off; the NetCDF library fills it with zeros.
-        _check_netcdf(path)
         return xr.open_dataset(path, engine="scipy", **common)
     _check_netcdf(path)
     return xr.open_dataset(path, engine="netcdf4", auto_complex=True, **common)
@@ -82,6 +81,9 @@ def _check_netcdf(path: Path) -> None:
             for one in file.variables.values()
         ]
     _check_arrays(arrays, path.stat().st_size, path)
+    if first_bytes(path, 3) == b"CDF":  # never compressed
+        needed = sum(math.prod(shape) * size for shape, _, size in arrays)
+        limits.check_size([needed], 1, path, available=path.stat().st_size)
 
 
 def _check_zarr(path: Path) -> None:
@@ -90,7 +92,11 @@ def _check_zarr(path: Path) -> None:
     import zarr
 
     group = zarr.open_group(str(path), mode="r")
-    arrays = [(one.shape, one.chunks, one.dtype.itemsize) for _, one in group.arrays()]
+    members = [one for _, one in group.arrays()]
+    codecs = [getattr(one, "metadata", None) or (one.filters, one.compressor) for one in members]
+    if "Pickle(" in repr(codecs) or "pickle'" in repr(codecs):
+        raise DataError(f"{path} holds a pickle, which could run code. Save plain arrays of numbers or text.")
+    arrays = [(one.shape, one.chunks, one.dtype.itemsize) for one in members]
     _check_arrays(arrays, sum(file.stat().st_size for file in path.rglob("*") if file.is_file()), path)
 
 

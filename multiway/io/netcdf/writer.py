@@ -63,8 +63,8 @@ def storable(attributes: Mapping[Any, Any]) -> dict[Hashable, Any]:
 def _storable_value(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return int(value)
-    if isinstance(value, int | float | np.integer | np.floating):
-        return value if abs(value) < 2**63 or not isinstance(value, int) else str(value)
+    if isinstance(value, float | np.integer | np.floating) or (isinstance(value, int) and abs(value) < 2**63):
+        return value
     if isinstance(value, list | tuple | np.ndarray):
         items = value.tolist() if isinstance(value, np.ndarray) else value
         if (

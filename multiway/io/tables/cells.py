@@ -12,7 +12,7 @@ from multiway.errors import DataError
 from multiway.io.archive import checked_members
 from multiway.io.tables.numbers import is_number
 
-MAX_CELLS = 50_000_000
+MAX_CELLS = 30_000_000
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 
@@ -118,4 +118,4 @@ def _score(lines: list[str], delimiter: str) -> float:
         numbers = sum(map(is_number, filled))
         if numbers > 1:
             score += 1 + numbers / len(filled) * (2 if numbers >= len(filled) - 2 else 1)
-    return score
+    return score * (0.9 if delimiter == " " else 1)  # spaces also stand within cells

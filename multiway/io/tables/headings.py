@@ -78,8 +78,8 @@ def _physical(name: str, values: np.ndarray, assumptions: tuple[str, ...]) -> Se
 def _quantity(words: str, unit: str, options: ReadOptions) -> str | None:
     match = _NAME.search(words)
     name = match.lastgroup if match else None
-    if name is None and unit:
-        name = next((one for one in ("b", "g", "time") if _factor(unit, _QUANTITIES[one][1])), None)
+    if unit and (name is None or not _factor(unit, _QUANTITIES[name][1])):
+        name = next((one for one in ("b", "g", "time") if _factor(unit, _QUANTITIES[one][1])), name)
     return "tau" if name == "time" and options.experiment is not None else name
 
 

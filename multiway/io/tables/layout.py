@@ -5,17 +5,18 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from multiway.errors import DataError
 from multiway.io.tables.cells import Row
 from multiway.io.tables.numbers import MISSING, is_number, parse_numbers
+from multiway.io.tables.orientation import PROBE, count_numbers, is_ordered, orientation_of, starts_in_corner
 from multiway.numerics.arrays import Array
 
 SHIFT = re.compile(r"(?<![a-z])(ppm|shifts?|δ|f2)(?![a-z])", re.IGNORECASE)
 # Shifts as headings: "7.26 ppm", or "X7.26" from R.
 _DRESSED = re.compile(r"^X(?=\d+\.\d+$)|(?<=\d)\s*ppm$", re.IGNORECASE)
-_PROBE = 64  # cells that tell what a row or a column holds
+# What is left of a shift that was mistyped or lost, unlike any title.
+_SPOILT = re.compile(r"\d[.,．]\d|^#[A-Z/0]+[!?A]$|^[-+]?(nan|n/?a|inf|infinity)$", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,117 +32,97 @@ class Table:
     assumptions: list[str]
 
 
+@dataclass(frozen=True)
+class _Grid:
+    cells: list[list[str]]
+    headings: list[list[str]]
+    lines: list[str]
+    columns: list[str]
+
+    def turned(self) -> "_Grid":
+        return _Grid([list(one) for one in zip(*self.cells, strict=True)], [], self.columns, self.lines)
+
+
 def find_table(rows: list[Row], path: Path, orientation: str | None, decimal: str | None) -> Table:
     """Set titles, comments and footers aside, and read the numbers."""
-    numeric = [k for k, row in enumerate(rows) if _count(row.cells) > 1]
-    if len(numeric) < 2:
-        raise DataError(f"{path} holds no table of numbers. It needs a ppm axis, and intensities beside it.")
-    widths = Counter(rows[k].width for k in numeric)
-    width = max(widths, key=lambda one: (one * widths[one], one))
-    full = [k for k in numeric if _is_full(rows[k], width)] or numeric
-    above, body = rows[: full[0]], rows[full[0] : numeric[-1] + 1]
-    below = rows[numeric[-1] + 1 :]
-    # A line with a shift and no intensities is data, or has been cut off.
-    while below and is_number(below[0].cells[0]):
-        body.append(below.pop(0))
-    while above and _is_point(above[-1], width):
-        body.insert(0, above.pop())
-    repeats = [row.cells for row in above[-3:]]
-    body = [row for row in body if not (_is_comment(row) or row.cells in repeats)]
-    if above and _count(dressed := [_DRESSED.sub("", cell) for cell in above[-1].cells]) > max(
-        2, _count(above[-1].cells)
-    ):
-        body.insert(0, Row(above.pop().line, dressed))
+    above, body = _split(rows)
     if len(body) < 2:
         raise DataError(f"{path} holds no table of numbers. It needs a ppm axis, and intensities beside it.")
-
-    grid, columns = _rectangle(body, path)
-    width = max(row.width for row in body)
-    headings = [[cells[k] for k in columns] for row in above if (cells := _heading(row, width))]
-    lines, across = [f"line {row.line}" for row in body], [f"column {k + 1}" for k in columns]
-    if (orientation or _orientation(grid, headings, path)) == "rows":
-        if headings and not _is_ordered(grid[0][1:]):
+    grid = _rectangle(above, body, path)
+    if (orientation or orientation_of(grid.cells, bool(grid.headings), path)) == "rows":
+        if grid.headings and not is_ordered(grid.cells[0][1:]):
             raise DataError(f"{path} has no row of shifts above its spectra. Add one, in ppm.")
-        grid, headings, lines, across = [list(one) for one in zip(*grid, strict=True)], [], across, lines
-    return _read(grid, headings, lines, across, path, decimal)
+        grid = grid.turned()
+    return _read(grid, path, decimal)
 
 
-def _read(
-    grid: list[list[str]],
-    headings: list[list[str]],
-    lines: list[str],
-    across: list[str],
-    path: Path,
-    decimal: str | None,
-) -> Table:
-    points = [k for k, cells in enumerate(grid) if is_number(cells[0])]
-    if len(points) < 2:
-        raise DataError(f"{path} has no ppm axis in {across[0]}. Put it there, or check --orientation.")
-    start, stop = points[0], points[-1] + 1
-    assumptions = [
-        f"{lines[k].capitalize()} of {path} has no shift and was left out." for k in range(stop, len(grid))[:3]
-    ]
-    if _is_corner([cells[0] for cells in grid[start : start + _PROBE]]):
-        assumptions.append(
-            f"The first shift in {path} is out of step, so {lines[start]} was taken as headings."
-        )
-        start += 1
-    width = len(grid[0])
-    values = parse_numbers(
-        [cell for cells in grid[start:stop] for cell in cells],
-        decimal,
-        lambda k: f"{path}, {lines[start + k // width]}, {across[k % width]},",
-    )
-    return Table(values.reshape(-1, width), (headings + grid[:start])[::-1], lines[start:stop], assumptions)
-
-
-def _count(cells: list[str]) -> int:
-    return sum(map(is_number, cells[:_PROBE]))
+def _split(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """Return the rows above the numbers, and the rows of numbers."""
+    numeric = [k for k, row in enumerate(rows) if count_numbers(row.cells) > 1]
+    if not numeric:
+        return rows, []
+    widths = Counter(rows[k].width for k in numeric)
+    width = max(widths, key=lambda one: (one * widths[one], one))
+    start, stop = next((k for k in numeric if _is_full(rows[k], width)), numeric[0]), numeric[-1] + 1
+    # Points with gaps or faults belong to the table too, as does a last line that was cut off.
+    while start and _is_point(rows[start - 1], width):
+        start -= 1
+    while stop < len(rows) and (is_number(rows[stop].cells[0]) or _is_point(rows[stop], width)):
+        stop += 1
+    above = rows[:start]
+    repeats = [row.cells for row in above[-3:]]
+    body = [row for row in rows[start:stop] if not (_is_comment(row) or row.cells in repeats)]
+    shifts = [_DRESSED.sub("", cell) for cell in above[-1].cells] if above else []
+    if above and count_numbers(shifts) > max(2, count_numbers(above[-1].cells)):
+        body.insert(0, Row(above.pop().line, shifts))
+    return above, body
 
 
 def _is_full(row: Row, width: int) -> bool:
     """Tell the table's own rows from lines such as ``Date,2024,01`` above it."""
-    return (
-        len(row.cells) >= width - 1
-        and 2 * _count(row.cells) >= min(_PROBE, sum(map(bool, row.cells)))
-        and row.width > width / 2
-    )
+    mostly_numbers = 2 * count_numbers(row.cells) >= min(PROBE, sum(map(bool, row.cells)))
+    return mostly_numbers and len(row.cells) >= width - 1 and row.width > width / 2
 
 
 def _is_point(row: Row, width: int) -> bool:
-    rest = row.cells[1:]
-    filled = any(rest) and len(row.cells) >= width
-    return (
-        filled and is_number(row.cells[0]) and (_count(rest) > 0 or all(one.lower() in MISSING for one in rest))
-    )
+    first, *rest = row.cells
+    if len(row.cells) < width or not any(rest):
+        return False
+    if is_number(first):
+        return count_numbers(rest) > 0 or all(cell.lower() in MISSING for cell in rest)
+    return count_numbers(rest) > 0 and len(first) < 30 and bool(_SPOILT.search(first))
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "%", "//")) and _count(row.cells) < min(_PROBE, row.width) - 1 + (
-        row.width == 1
-    )
+    """A sample may be named #1; its row is all numbers after that."""
+    is_named_row = row.width > 1 and count_numbers(row.cells) >= min(PROBE, row.width) - 1
+    return row.cells[0].startswith(("#", "%", "//")) and not is_named_row
 
 
-def _rectangle(body: list[Row], path: Path) -> tuple[list[list[str]], list[int]]:
-    """Return the cells less empty columns, and the columns that remain."""
+def _rectangle(above: list[Row], body: list[Row], path: Path) -> _Grid:
+    """Check that the rows are of one length, and drop columns that have neither a heading nor a value."""
     width = max(row.width for row in body)
-    if (
-        len(body[0].cells) == width - 1 == body[1].width - 1
-        and is_number(body[0].cells[0])
-        and width > len(body)
-    ):
-        body[0].cells.insert(0, "")  # a row of shifts with nothing above the names
-    usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+    lacks_corner = len(body[0].cells) == width - 1 == body[1].width - 1 and is_number(body[0].cells[0])
+    if lacks_corner and width > len(body):
+        body[0].cells.insert(0, "")
+    usual = Counter(len(row.cells) for row in reversed(body)).most_common(1)[0][0]
     for row in body:
         if len(row.cells) < min(width, usual) or row.width > usual:
             raise DataError(
                 f"{path}, line {row.line}, has {row.width} cells where the others have {min(width, usual)}. "
                 "Check that the file is whole, and holds one table."
             )
-    columns = [k for k in range(width) if any(row.cells[k] for row in body)]
-    if len(columns) == width:
-        return [row.cells[:width] for row in body], columns
-    return [[row.cells[k] for k in columns] for row in body], columns
+    if above and width < above[-1].width <= min(len(row.cells) for row in body):
+        width = above[-1].width
+    headings = [cells for row in above if (cells := _heading(row, width))]
+    filled = [*headings[-1:], *(row.cells for row in body)]
+    kept = [k for k in range(width) if any(cells[k] for cells in filled)]
+    lines, columns = [f"line {row.line}" for row in body], [f"column {k + 1}" for k in kept]
+    return _Grid(_select([row.cells for row in body], kept), _select(headings, kept), lines, columns)
+
+
+def _select(rows: list[list[str]], kept: list[int]) -> list[list[str]]:
+    return [cells if len(cells) == len(kept) else [cells[k] for k in kept] for cells in rows]
 
 
 def _heading(row: Row, width: int) -> list[str] | None:
@@ -156,52 +137,40 @@ def _heading(row: Row, width: int) -> list[str] | None:
     return cells
 
 
-def _orientation(grid: list[list[str]], headings: list[list[str]], path: Path) -> str:
-    """The shifts are the longer of the first column and the first row, where both could be."""
-    down, along = [cells[0] for cells in grid[1:]], grid[0][1:]
-    if 2 * _count(down) <= min(_PROBE, len(down)):
-        return "rows"
-    if headings or len(along) < 3 or len(down) >= 2 * len(along):
-        return (
-            "rows"
-            if _is_counter(down)
-            and _is_ordered(along)
-            and len(along) > 16
-            and not (headings or _is_counter(along))
-            else "columns"
+def _read(grid: _Grid, path: Path, decimal: str | None) -> Table:
+    firsts = [cells[0] for cells in grid.cells]
+    if sum(map(is_number, firsts)) < 2:
+        raise DataError(f"{path} has no ppm axis in {grid.columns[0]}. Put it there, or check --orientation.")
+    points = [
+        k for k, cell in enumerate(firsts) if is_number(cell) or (len(cell) < 30 and _SPOILT.search(cell))
+    ]
+    start, stop = points[0], points[-1] + 1
+    assumptions = [f"In {path}, {line} has no shift and was left out." for line in grid.lines[stop:][:3]]
+    if starts_in_corner(firsts[start:]):
+        assumptions.append(
+            f"In {path}, the first shift is out of step, so {grid.lines[start]} was taken as headings."
         )
-    if len(along) >= 2 * len(down):
-        return "rows"
-    could_be = {
-        "columns": _is_ordered(down) and not _is_counter(down),
-        "rows": _is_ordered(along) and not _is_counter(along),
-    }
-    if sum(could_be.values()) == 1:
-        return max(could_be, key=could_be.__getitem__)
-    raise DataError(f"Cannot tell whether the spectra in {path} are rows or columns. Give --orientation.")
-
-
-def _rough(cells: list[str]) -> Array:
-    """The first values of a row or a column, well enough to judge their order."""
-    tidy = (cell.replace(",", ".").replace("−", "-") for cell in cells[:_PROBE])
-    return np.array(
-        [float(cell) for cell in tidy if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", cell)]
+        start += 1
+    elif start and not firsts[start - 1] and (start > 1 or grid.headings):
+        assumptions.append(f"In {path}, {grid.lines[start - 1]} has no shift and was taken as headings.")
+    headings, body, lines = (
+        (grid.headings + grid.cells[:start])[::-1],
+        grid.cells[start:stop],
+        grid.lines[start:stop],
     )
 
+    spare = [k for k in range(1, len(grid.columns)) if not _is_spectrum(k, body, headings)]
+    assumptions += [f"In {path}, {grid.columns[k]} holds no spectrum and was left out." for k in spare[:3]]
+    kept = sorted(set(range(len(grid.columns))) - set(spare))
+    values = parse_numbers(
+        [cell for cells in _select(body, kept) for cell in cells],
+        decimal,
+        lambda k: f"{path}, {lines[k // len(kept)]}, {grid.columns[kept[k % len(kept)]]},",
+    )
+    return Table(values.reshape(-1, len(kept)), _select(headings, kept), lines, assumptions)
 
-def _is_ordered(cells: list[str]) -> bool:
-    steps = np.diff(_rough(cells))
-    return steps.any() and bool((steps >= 0).all() or (steps <= 0).all())
 
-
-def _is_counter(cells: list[str]) -> bool:
-    return bool((np.diff(_rough(cells)) == 1).all())
-
-
-def _is_corner(cells: list[str]) -> bool:
-    """Whether a zero fills the corner of a matrix that has an axis along each edge."""
-    values = _rough(cells)
-    steps = np.diff(values)
-    if len(steps) < 3 or values[0] != 0 or not _is_ordered(cells[1:]):
-        return False
-    return bool(steps[0] * np.median(steps) < 0 or abs(steps[0]) > 10 * np.median(np.abs(steps)) > 0)
+def _is_spectrum(column: int, body: list[list[str]], headings: list[list[str]]) -> bool:
+    """Tell spectra from remarks, and from a spreadsheet's totals at the end."""
+    is_total = 1 < column == len(body[0]) - 1 and any(_SUMMARY.fullmatch(row[column]) for row in headings)
+    return not is_total and any(is_number(cells[column]) for cells in body)

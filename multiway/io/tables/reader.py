@@ -16,6 +16,7 @@ from multiway.io.tables.cells import text_rows, workbook_rows
 from multiway.io.tables.headings import Series, series_from_labels
 from multiway.io.tables.layout import SHIFT, Table, find_table
 from multiway.io.tables.numbers import is_number, parse_numbers
+from multiway.io.tables.orientation import is_monotonic
 from multiway.io.text import first_bytes, first_text, read_text_and_doubt
 from multiway.numerics.arrays import Array
 
@@ -65,14 +66,14 @@ def _without_spare_axes(table: Table) -> Table:
         return table
     count = values.shape[1]
     numbered = count > 2 and (np.diff(values[:, 0]) == 1).all() and values[0, 0] in (0, 1)
-    named = [k for k in range(count) if SHIFT.search(heading[k]) and _is_monotonic(values[:, k])]
+    named = [k for k in range(count) if SHIFT.search(heading[k]) and is_monotonic(values[:, k])]
     if numbered and count == 4 and not named and _is_proportional(values[:, 2], values[:, 3]):
         keep = [3, 1]  # TopSpin's convbin2asc: point, intensity, Hz, ppm
         return replace(table, values=values[:, keep], headings=[])
-    axis = named[0] if named else int(numbered and _is_monotonic(values[:, 1]))
+    axis = named[0] if named else int(numbered and is_monotonic(values[:, 1]))
     keep = [axis]
     for k in range(int(numbered), count):
-        hertz = _HERTZ.search(heading[k]) and _is_monotonic(values[:, k])
+        hertz = _HERTZ.search(heading[k]) and is_monotonic(values[:, k])
         if k != axis and not hertz and not np.array_equal(values[:, k], values[:, axis]):
             keep.append(k)
     headings = [[row[k] for k in keep] for row in table.headings]
@@ -108,7 +109,7 @@ def _refuse_other_axes(table: Table, path: Path) -> None:
     spans = np.abs(values[-1] - values[0])
     if values.shape[1] % 2 == 0 and values.shape[1] > 2 and len(values) > 8:
         own = [
-            _is_monotonic(values[:, k]) and 0.5 * spans[0] < spans[k] < 2 * spans[0]
+            is_monotonic(values[:, k]) and 0.5 * spans[0] < spans[k] < 2 * spans[0]
             for k in range(2, len(spans), 2)
         ]
         if all(own):
@@ -151,7 +152,10 @@ def _series(headings: list[list[str]], other: str | None, path: Path, options: R
         series_from_labels(row[1:], row[0] if other is None else f"{other} {row[0]}", options)
         for row in headings
     ]
-    ranks = [(one.dim != "mixture", len(set(row[1:]))) for one, row in zip(found, headings, strict=True)]
+    ranks = [
+        (one.dim != "mixture", len(set(row[1:])), row[1:] != numeric)
+        for one, row in zip(found, headings, strict=True)
+    ]
     series = found[ranks.index(max(ranks))] if found else Series("mixture", {})
     if other in (None, series.dim) or series.dim != "mixture":
         return series
@@ -180,10 +184,5 @@ def _from_long_form(table: Table, path: Path, options: ReadOptions) -> xr.DataAr
     return with_notes(cube, "assumptions", *table.assumptions, *series.assumptions)
 
 
-def _is_monotonic(column: Array) -> bool:
-    steps = np.diff(column)
-    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
-
-
 def _is_proportional(hertz: Array, ppm: Array) -> bool:
-    return _is_monotonic(hertz) and _is_monotonic(ppm) and np.ptp(hertz) > np.ptp(ppm)
+    return is_monotonic(hertz) and is_monotonic(ppm) and np.ptp(hertz) > np.ptp(ppm)

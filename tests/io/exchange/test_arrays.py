@@ -195,3 +195,12 @@ def test_thresholded_data_with_indices(measured):
     for name in ("b", "f2"):
         np.testing.assert_allclose(found[name], expected[name])
     np.testing.assert_allclose(found, expected)
+
+
+def test_a_spectrometers_toolbox_header_gives_the_b_values_of_its_own_files(measured, tmp_path):
+    (tmp_path / "pgste.txt").write_bytes((measured / "dosy-toolbox-header.txt").read_bytes())
+    values = 1e6 * np.tile(samples.fids([1], 512), (512, 1))
+    np.array([values.real, values.imag]).astype(">i8").tofile(tmp_path / "pgste.bin")
+    np.testing.assert_allclose(
+        mw.read(tmp_path / "pgste.txt").b, mw.read(measured / "spinsolve-pgste").b, rtol=1e-3
+    )

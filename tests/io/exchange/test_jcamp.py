@@ -1,3 +1,5 @@
+import re
+
 import nmrglue as ng
 import numpy as np
 import pytest
@@ -147,3 +149,45 @@ def test_measured_2d_peaks_stand_where_chemistry_puts_them(measured):
     assert float(tallest.f1) == pytest.approx(70.5, abs=1.5) and float(tallest.f2) == pytest.approx(
         3.3, abs=0.2
     )
+
+
+def topspin_export(folder, kind, parts):
+    """Lay an experiment's own files out as TopSpin's export does, around the given pages."""
+
+    def parameters(*names):
+        text = "".join((folder / name).read_text("latin-1") for name in names)
+        return re.sub(r"(?m)^(##[^$]|\$\$).*\n?", "", text)
+
+    text = f"##TITLE=export\n##DATA TYPE= nD NMR {kind}\n##NUM DIM= 2\n##.OBSERVE NUCLEUS= ^1H\n"
+    for name in {"difflist", "vdlist", "pulseprogram", "gpnam6"} & {one.name for one in folder.iterdir()}:
+        lines = (folder / name).read_text("latin-1").splitlines()
+        text += f"##$BRUKER FILE EXP={name}\n" + "".join(f"$$ {line}\n" for line in lines)
+    text += parameters("acqus", "pdata/1/procs") + "$$ Bruker specific parameters for F1\n"
+    text += parameters("acqu2s", "pdata/1/proc2s")
+    rows, points = parts["R"].shape
+    text += f"##SYMBOL= T1, X, R, I\n##VAR_DIM= {rows}, {points}\n##UNITS= SECONDS, HZ\n##FIRST= 0, 9\n##LAST= 1, 0\n"
+    for row in range(rows):
+        for symbol, values in parts.items():
+            table = encode(values[row].astype(np.int64), np.arange(points))
+            text += f"##PAGE= T1={row}\n##DATA TABLE= (X++({symbol}..{symbol})), PROFILE\n{table}\n"
+    return text + "##END=\n"
+
+
+def test_an_embedded_difflist_gives_the_experiments_b_values(read, measured):
+    folder = measured / "bruker-stebp-protein"
+    original = mw.read(folder)
+    np.testing.assert_allclose(
+        read(topspin_export(folder, "SPECTRUM", {"R": original.values.real[:, :64]})).b, original.b
+    )
+
+
+def test_exported_fids_are_processed_as_the_raw_data_are(read, measured):
+    folder = measured / "bruker-t1ir"
+    raw = np.fromfile(folder / "ser", "<i4").reshape(10, -1)
+    found, original = (
+        read(topspin_export(folder, "FID", {"R": raw[:, ::2], "I": raw[:, 1::2]})),
+        mw.read(folder, raw=True),
+    )
+    np.testing.assert_allclose(found.f2, original.f2)
+    assert np.corrcoef(found.values.real.ravel(), original.values.real.ravel())[0, 1] > 0.9999
+    assert found.tau.identical(original.tau)

@@ -1,3 +1,4 @@
+import json
 import subprocess
 
 import netCDF4
@@ -122,3 +123,11 @@ def test_without_dask_the_extra_is_named(path, monkeypatch):
         assert mw.read(path).chunks is None
     with pytest.raises(mw.DataError, match=r"multiway\[dask\]"):
         mw.read(path, lazy=True)
+
+
+def test_a_pickle_in_a_zarr_store_is_refused(tmp_path):
+    planes().to_dataset(name="intensity").to_zarr(tmp_path / "cube.zarr", zarr_format=2)
+    description = tmp_path / "cube.zarr" / "f2" / ".zarray"
+    description.write_text(json.dumps(json.loads(description.read_text()) | {"filters": [{"id": "pickle"}]}))
+    with pytest.raises(mw.DataError, match="(holds a |codec_id.: .)pickle"):
+        mw.read(tmp_path / "cube.zarr")

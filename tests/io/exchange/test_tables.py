@@ -51,7 +51,10 @@ SAME = {
         [ROWS[0]] + [[row[0], *(f"{float(x):,}" for x in row[1:])] for row in ROWS[1:]], "\t"
     ),
     "true minus signs": delimited(ROWS).replace("-", "−"),
+    "a column of remarks": delimited([[*row, "checked" if k else "note"] for k, row in enumerate(ROWS)]),
+    "an empty column": delimited([[*row, "" if k else "not run"] for k, row in enumerate(ROWS)]),
     "rows": delimited(TURNED),
+    "rows with a total": delimited([*TURNED, ["Total", *TURNED[1][1:]]]),
     "rows under a title": "My spectra\n\n" + delimited(TURNED, ";").replace(".", ","),
     "rows with units": delimited([["sample", *(f"{one} ppm" for one in TURNED[0][1:])], *TURNED[1:]]),
     "rows with a class": delimited(
@@ -97,7 +100,7 @@ def test_legacy_names_are_flagged_and_can_be_decoded(read):
 )
 def test_headings_give_the_series(read, headings, options, name, expected, turn):
     rows = column_rows(headings)
-    found = read(delimited(zip(*rows, strict=True) if turn else rows), **options)
+    found = read(delimited(zip(*rows, strict=True) if turn else rows, "\t"), **options)
     np.testing.assert_allclose(found[name], expected)
     np.testing.assert_array_equal(found, SPECTRA)
 
@@ -120,6 +123,8 @@ def test_a_zero_in_the_corner_is_no_shift(read):
         (with_cell(7, 2, '"1,5"'), "line 8, column 3.*decimal mark"),
         (with_cell(7, 0, "0.3"), "turn back at line 9"),
         (with_cell(7, 0, ""), "line 8, has no shift"),
+        (with_cell(1, 0, "ca. 9.5"), "line 2, column 1, holds 'ca. 9.5'"),
+        (with_cell(48, 0, "#REF!"), "line 49, column 1, holds"),
         (with_cell(0, 0, "Hz"), "in Hz"),
         (delimited(ROWS)[:-20], "line 49, has 3 cells"),
         ("ppm;a\n3;1,234\n2;5,678\n1;2,000\n", "decimals or thousands.*--decimal"),
