@@ -21,7 +21,7 @@ def common_axis(axes: Sequence[Array], names: Sequence[str]) -> Array:
     shared = finest[np.all([_covered(axis, finest) for axis in axes], axis=0)]
     if len(shared) < min(2, len(finest)):
         ends = np.argmin([axis.max() for axis in axes]), np.argmax([axis.min() for axis in axes])
-        low, high = (f"{names[k]} ({axes[k].min():.4g} to {axes[k].max():.4g} ppm)" for k in ends)
+        low, high = (f"{names[k]} ({axes[k].min():.4g} to {axes[k].max():.4g} ppm)" for k in map(int, ends))
         raise DataError(f"{low} and {high} cannot be stacked: they share no range. Check their referencing.")
     return shared
 

@@ -81,7 +81,7 @@ def _check_alike(first: xr.DataArray, other: xr.DataArray, pair: str) -> None:
         for attribute, what in (("nucleus", "nuclei"), ("units", "units"), ("experiment", "experiments")):
             stated = [one[dim].attrs.get(attribute) for one in (first, other)]
             if None not in stated and stated[0] != stated[1]:
-                raise refuse(what, *stated)
+                raise refuse(what, stated[0], stated[1])
         if dim in spectral_dims(first):
             continue
         remedy = "Analyse them one by one."
@@ -107,7 +107,7 @@ def _scaling(cubes: Sequence[xr.DataArray], names: Sequence[str]) -> tuple[list[
     fields = [cube["f2"].attrs["frequency"] for cube in cubes if "frequency" in cube["f2"].attrs]
     if fields and max(fields) > 1.01 * min(fields):
         assumptions.append(
-            f"The spectra were recorded at {min(fields):.0f} to {max(fields):.0f} MHz, so a compound's multiplets "
+            f"The spectra were recorded at {min(fields):.0f} to {max(fields):.0f} MHz, so multiplets "
             "differ between them. Bin them, or use spectra from one field."
         )
     return factors.tolist(), history, assumptions

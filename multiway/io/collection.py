@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from multiway.cube.stacking import stack
 from multiway.io.options import ReadOptions
 from multiway.io.series import complete_series
 from multiway.io.steps import experiment_from_name
+from multiway.io.transform import transform
 from multiway.physics.units import quantity
 
 _DELAY = re.compile(r"(?<![\d.,])(\d+(?:[.,p]\d+)?)[ _-]?([mµu]?s|sec)(?![a-z])", re.IGNORECASE)
@@ -20,18 +22,39 @@ _DELAY = re.compile(r"(?<![\d.,])(\d+(?:[.,p]\d+)?)[ _-]?([mµu]?s|sec)(?![a-z])
 
 def combine(cubes: Sequence[xr.DataArray], options: ReadOptions) -> xr.DataArray:
     """Stack cubes along ``mixture``, or along the series that the user's list or the files' names describe."""
-    cube = stack(cubes)
     if any(series_dims(one) for one in cubes):
-        return cube
+        return stack([transform(one) for one in cubes])
     listed = options.gives_gradients or options.delays is not None or options.pulses is not None
-    experiment = options.experiment or _experiment(cubes)
-    if experiment and options.delays is not None:
-        cube.attrs["experiment"] = experiment
-    if not listed and (delays := _delays(cubes)) is not None:
-        cube = _along_tau(
-            cube, delays, experiment, any(re.search(r"(?i)t1(?!\d)", _name(one)) for one in cubes)
+    experiment, delays = options.experiment or _experiment(cubes), None if listed else _delays(cubes)
+    recovers = experiment or all(re.search(r"(?i)t1(?!\d)", _name(one)) for one in cubes)
+    is_series = listed or (delays is not None and recovers)
+    cube = (
+        _stack_fids(cubes) if is_series and _recorded_alike(cubes) else stack([transform(one) for one in cubes])
+    )
+    if delays is not None:
+        order = np.argsort(delays, kind="stable")
+        cube = cube.isel(mixture=order)
+        hint = "The names hold times. If those are the delays of a relaxation experiment, give --experiment."
+        cube = (
+            _along_tau(cube, delays[order], experiment) if recovers else with_notes(cube, "assumptions", hint)
         )
-    return complete_series(cube, options)
+    elif experiment and options.delays is not None:
+        cube.attrs["experiment"] = experiment
+    return transform(complete_series(cube, options))
+
+
+def _recorded_alike(cubes: Sequence[xr.DataArray]) -> bool:
+    """Whether these are FIDs that can be transformed together."""
+    if not all("acquisition" in cube.attrs and cube.dims == ("f2",) for cube in cubes):
+        return False
+    plain = {replace(cube.attrs["acquisition"], phase=None, trust_phase=False) for cube in cubes}
+    return len(plain) == len({cube.size for cube in cubes}) == 1
+
+
+def _stack_fids(cubes: Sequence[xr.DataArray]) -> xr.DataArray:
+    """Phased one by one, the steps of an inversion recovery would all come out upright."""
+    cube = stack([one.assign_coords(f2=np.arange(one.size)) for one in cubes]).drop_vars("f2")
+    return cube.assign_attrs(acquisition=replace(cubes[0].attrs["acquisition"], trust_phase=False))
 
 
 def _name(cube: xr.DataArray) -> str:
@@ -58,19 +81,14 @@ def _delays(cubes: Sequence[xr.DataArray]) -> np.ndarray | None:
     )
 
 
-def _along_tau(cube: xr.DataArray, delays: np.ndarray, experiment: str | None, says_t1: bool) -> xr.DataArray:
-    order = np.argsort(delays, kind="stable")
-    cube, delays = cube.isel(mixture=order), delays[order]
-    if experiment is None and not says_t1:
-        hint = "The names hold times. If those are the delays of a relaxation experiment, give --experiment."
-        return with_notes(cube, "assumptions", hint)
+def _along_tau(cube: xr.DataArray, delays: np.ndarray, experiment: str | None) -> xr.DataArray:
     if experiment is None:
-        first, last = np.nan_to_num(cube.values[[0, -1]].real)
-        inverted = np.vdot(first, last) < -0.2 * np.vdot(last, last)
+        first, last = np.nan_to_num(cube.values[[0, -1]])
+        inverted = np.vdot(first, last).real < -0.2 * np.vdot(last, last).real
         experiment = "inversion-recovery" if inverted else "saturation-recovery"
     cube = cube.drop_vars("mixture").rename(mixture="tau").assign_coords(tau=delays)
     assumption = (
-        f"The times in the files' names were taken as the delays of an experiment of the kind {experiment}. "
+        f"The times in the files' names were taken as delays, and the experiment as {experiment}. "
         "To override that, give --delays or --experiment."
     )
     return with_notes(cube.assign_attrs(experiment=experiment), "assumptions", assumption)

@@ -90,7 +90,8 @@ def read(source: Source | Sequence[Source], **options: Any) -> xr.DataArray:
     cubes = [_read_source(one, settings) for one in sources]
     cube = cubes[0] if len(cubes) == 1 else combine(cubes, settings)
     if not series_dims(cube):
-        cube = complete_series(cube, settings)  # which refuses a list of steps for a lone spectrum
+        with _blaming(cube.attrs["source"]):
+            cube = transform(complete_series(cube, settings))
     for assumption in notes(cube, "assumptions"):
         warnings.warn(assumption, MultiwayWarning, stacklevel=2)
     return _described(cube)
@@ -107,8 +108,8 @@ def load(path: Source) -> xr.DataArray | xr.Dataset:
     ...     mw.load(pathlib.Path(folder, "cube.nc")).dims
     ('gradient', 'f2')
     """
-    with _blaming(Path(path)):
-        return import_module("multiway.io.netcdf").load(Path(path))
+    with _blaming(path):
+        return import_module("multiway.io.netcdf").load(_existing(path))
 
 
 def is_experiment(path: Path) -> bool:
@@ -120,14 +121,20 @@ def _read_source(source: Source, options: ReadOptions) -> xr.DataArray:
     if isinstance(source, str) and source.startswith("example:"):
         cube = import_module("multiway.simulate").example(source.removeprefix("example:")).cube
         return complete_series(cube.assign_attrs(source=source), options)
-    path = Path(source).expanduser()
-    with _blaming(path):
+    with _blaming(source):
+        path = _existing(source)
         if not archive.recognises(path) or _format_of(path):
             return _read_path(path, options)
         with archive.unpacked(path) as folder:
             cube = _read_path(folder, options).load()
         remarks = {name: cube.attrs[name] for name in ("source", "assumptions") if name in cube.attrs}
         return cube.assign_attrs({name: text.replace(str(folder), str(path)) for name, text in remarks.items()})
+
+
+def _existing(source: Source) -> Path:
+    if not (path := Path(source).expanduser()).exists():
+        raise DataError(f"{path} does not exist. Check the path.")
+    return path
 
 
 def _read_path(path: Path, options: ReadOptions) -> xr.DataArray:
@@ -146,20 +153,13 @@ def _read_path(path: Path, options: ReadOptions) -> xr.DataArray:
 def _read_as(module: ModuleType, path: Path, options: ReadOptions) -> xr.DataArray:
     with _blaming(path):
         cube = module.read(path, options).assign_attrs(source=str(path))
-        if series_dims(cube):
-            cube = complete_series(cube, options)
-        return transform(cube) if "acquisition" in cube.attrs else cube
+        # A lone spectrum may be one step of a series, which gets one phase for all: `combine` decides.
+        return transform(complete_series(cube, options)) if series_dims(cube) else cube
 
 
 def _format_of(path: Path) -> ModuleType | None:
-    for name in _FORMATS:
-        try:
-            module = import_module(f"multiway.io.{name}")
-        except ModuleNotFoundError:
-            continue
-        if hasattr(module, "recognises") and module.recognises(path):
-            return module
-    return None
+    modules = (import_module(f"multiway.io.{name}") for name in _FORMATS)
+    return next((module for module in modules if module.recognises(path)), None)
 
 
 def _members(folder: Path) -> tuple[ModuleType, list[Path], list[Path]]:
@@ -195,11 +195,9 @@ def _described(cube: xr.DataArray) -> xr.DataArray:
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _blaming(path: Source) -> Iterator[None]:
     """Turn whatever a damaged file provokes in a parser into one line that names the file."""
     try:
-        if not path.exists():
-            raise DataError(f"{path} does not exist. Check the path.")
         yield
     except DataError:
         raise

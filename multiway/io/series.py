@@ -15,11 +15,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from multiway.cube.notes import with_notes
+from multiway.cube.notes import notes, with_notes
 from multiway.cube.schema import STEPS, series_dims
 from multiway.errors import DataError
 from multiway.io.lists import user_list
 from multiway.io.options import ReadOptions
+from multiway.io.steps import ANY_LIST
 from multiway.numerics.arrays import Array
 from multiway.physics.gradients import Timing
 from multiway.physics.nuclei import PROTON, magnetogyric_ratio
@@ -68,10 +69,15 @@ def complete_series(cube: xr.DataArray, options: ReadOptions) -> xr.DataArray:
 def _with_list(cube: xr.DataArray, option: str, options: ReadOptions) -> xr.DataArray:
     dim, name, dimension = _LISTS[option]
     values, assumptions = user_list(getattr(options, option), dimension, f"--{option}", options.encoding)
+    if name != "g" and (values < 0).any():
+        raise DataError(f"--{option} lists a negative value. Check the list.")
     target = _dimension_for(cube, dim, len(values), option)
     if target != dim:
         stale = [key for key in (target, "b", "g") if key in cube.coords and cube[key].dims == (target,)]
         cube = cube.drop_vars(stale).rename({target: dim})
+        cube.attrs["assumptions"] = "\n".join(
+            line for line in notes(cube, "assumptions") if ANY_LIST not in line
+        )
     if name == "g" and "b" in cube.coords:
         cube = _rescaled(cube, values)
     kept = cube[name].attrs if name in cube.coords else {}
@@ -114,7 +120,7 @@ def _with_b_values(
     if timing.sequence is None:
         timing = replace(timing, sequence="monopolar")
         assumptions.append("The gradient pulses were taken as monopolar. If they are not, give --sequence.")
-    gamma = gamma or magnetogyric_ratio(str(cube["f2"].attrs.get("nucleus", "")))
+    gamma = gamma or magnetogyric_ratio(_nucleus(cube))
     if gamma is None:
         assumptions.append("The nucleus is not known, so the b-values are those of 1H. For another, give --b.")
     kept = cube["b"].attrs if "b" in cube.coords else {}
@@ -125,3 +131,8 @@ def _with_b_values(
         f"and Δ = {np.multiply(timing.big_delta or 0, 1e3):.5g} ms"
     )
     return with_notes(with_notes(cube, "assumptions", *assumptions), "history", step)
+
+
+def _nucleus(cube: xr.DataArray) -> str:
+    acquisition = cube.attrs.get("acquisition")
+    return str(acquisition.nucleus if acquisition else cube["f2"].attrs.get("nucleus"))

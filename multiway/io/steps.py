@@ -17,6 +17,7 @@ _EXPERIMENTS = {
     "inversion-recovery": r"t1_?-?ir|inv_?-?rec|inversion|double_pulse|(?<![a-z])ir(?![a-z])",
     "cpmg": r"cpmg|hahn|project|t1rho|(?<![a-z])t2(?!\d)",
 }
+ANY_LIST = "--gradients, --delays or --pulses"
 _FLAGS = {"gradient": "--gradients or --b", "tau": "--delays", "pulse": "--pulses"}
 
 
@@ -58,7 +59,7 @@ class Steps:
 
 UNKNOWN_ROWS = Steps("row").assuming(
     "The rows step through no list of gradients, delays or pulses, so no law is assumed for them. "
-    "If they follow one, give --gradients, --delays or --pulses."
+    f"If they follow one, give {ANY_LIST}."
 )
 
 

@@ -29,7 +29,12 @@ class Indirect:
 
 
 def transform(fids: xr.DataArray) -> xr.DataArray:
-    """Transform FIDs as their attributes ``acquisition`` and, with an f1 dimension, ``indirect`` say."""
+    """Transform FIDs as their attributes ``acquisition`` and, with an f1 dimension, ``indirect`` say.
+
+    A cube without them holds spectra already, and is returned as it is.
+    """
+    if "acquisition" not in fids.attrs:
+        return fids
     fids = fids.copy(deep=False)
     direct, indirect = fids.attrs.pop("acquisition"), fids.attrs.pop("indirect", None)
     return spectrum_from_fid(fids, direct) if indirect is None else _planes(fids, direct, indirect)

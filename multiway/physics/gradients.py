@@ -31,7 +31,7 @@ class Shape:
 
 RECTANGLE = Shape()
 HALF_SINE = Shape(2 / np.pi, 1 / 4)
-SMOOTHED_SQUARE = Shape(0.9, 0.3012)
+SMOOTHED_SQUARE = Shape(0.9, 0.301)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -70,5 +70,5 @@ def _without_empty_rows(cube: xr.DataArray, folder: Path) -> xr.DataArray:
     dim = max(whole, key=lambda one: whole[one].mean())
     if not whole[dim].any():
         raise DataError(f"{folder} was stopped within the first round of its series. Run it again.")
-    remark = f"Of {len(whole[dim])} steps along {dim}, {(~whole[dim]).sum()} are empty or unfinished, and were left out."
+    remark = f"{(~whole[dim]).sum()} of {len(whole[dim])} steps along {dim} are unfinished, and were left out."
     return with_notes(cube.isel({dim: whole[dim]}), "assumptions", remark)

@@ -116,7 +116,7 @@ def _assigned(
             "The two series have the same length and there is no pulse program, so the gradients were taken as "
             "the inner loop. If the decays look wrong, copy pulseprogram from the spectrometer."
         )
-    return dict(zip(free, max(padded, padded[::-1], key=matches), strict=True))
+    return dict(zip(free, padded[::-1] if matches(padded[::-1]) > matches(padded) else padded, strict=True))
 
 
 def _fitted(experiment: Experiment, steps: Steps, k: int, rows: int) -> Steps:

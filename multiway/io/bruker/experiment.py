@@ -56,7 +56,7 @@ def locate(path: Path) -> tuple[Path, Path | None] | None:
 
 def open_experiment(folder: Path, pdata: Path | None, options: ReadOptions) -> Experiment:
     """Read every parameter file that is there."""
-    assumptions = []
+    assumptions: list[str] = []
     acquired = _read_all(folder, _ACQUIRED, options)
     if not acquired and (planned := find(folder, "acqu")):
         # The values that were set up are, short of a stopped run, those that were used.

@@ -46,7 +46,9 @@ def read(path: Path, options: ReadOptions) -> xr.DataArray:
     if record.quadrature:
         if record.shifts:
             raise DataError(f"{path} is transformed in one dimension only. Finish its processing in Delta.")
-        cube.attrs["indirect"] = Indirect(_acquisition(parameters, "y"), record.quadrature)
+        cube.attrs["indirect"] = Indirect(
+            _acquisition(parameters, "y"), record.quadrature, mirrored=record.quadrature == "echo-antiecho"
+        )
     return cube
 
 

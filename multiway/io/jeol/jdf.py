@@ -6,6 +6,7 @@ nmrglue reads it too, but runs the digits of the digital filter's description to
 import re
 import struct
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from multiway.io.transform import Quadrature
 from multiway.numerics.arrays import Array
 
 MAGIC = b"JEOL.NMR"
-_FIELDS = {
+# The type and the offset of each field of the header that is needed.
+_FIELDS: Any = {
     "little_endian": ("u1", 8),
     "dimensions": ("u1", 12),
     "layout": ("u1", 14),
@@ -62,8 +64,8 @@ def read_jdf(path: Path) -> Record:
     values = sections[0] if len(sections) == 1 or "f1" in shifts else sections[0] - 1j * sections[1]
     if count == 1 or "f1" in shifts:
         return Record(values, parameters, shifts)
-    quadrature: Quadrature | None = {_COMPLEX: "states", _REAL_COMPLEX: "single"}.get(header["kinds"][1])
-    if quadrature == "states":
+    quadrature: Quadrature | None = "single" if header["kinds"][1] == _REAL_COMPLEX else None
+    if header["kinds"][1] == _COMPLEX:
         quadrature = "echo-antiecho" if _selects_echoes(path, header) else "states"
         values = np.stack([values, -(sections[2] - 1j * sections[3])], axis=1).reshape(-1, sizes[0])
     if quadrature or bases[1] != _SECOND:

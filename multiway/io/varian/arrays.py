@@ -8,7 +8,7 @@ import numpy as np
 from multiway.errors import DataError
 from multiway.io.options import ReadOptions
 from multiway.io.parameters import Parameters
-from multiway.io.steps import Steps, experiment_from_name
+from multiway.io.steps import ANY_LIST, Steps, experiment_from_name
 from multiway.numerics.arrays import Array
 from multiway.physics.gradients import Timing
 from multiway.physics.nuclei import PROTON, magnetogyric_ratio
@@ -79,7 +79,7 @@ def _steps(procpar: Parameters, loop: dict[str, Array], options: ReadOptions) ->
     if all(name in ("pad", "nt") for name in loop):
         return Steps("time").assuming(f"The array of {names} was taken as a time course. It holds no times.")
     return Steps(next(iter(loop))).assuming(
-        f"No law is assumed for the array of {names}. To set one, give --gradients, --delays or --pulses."
+        f"No law is assumed for the array of {names}. To set one, give {ANY_LIST}."
     )
 
 
