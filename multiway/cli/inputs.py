@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import BooleanOptionalAction, Namespace
 from typing import TYPE_CHECKING, Any
 
 import multiway as mw
@@ -31,7 +31,7 @@ _READING: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "the encoding of a text file, as cp1252"},
     "decimal": {"metavar": "MARK", "help": "the decimal mark of a table: '.' or ','"},
     "orientation": {"metavar": "WAY", "help": "whether a table has its spectra in rows or columns"},
-    "lazy": {"action": "store_const", "const": True, "help": "read NetCDF or Zarr in chunks, even if small"},
+    "lazy": {"action": BooleanOptionalAction, "help": "read NetCDF or Zarr in chunks (default: if large)"},
 }
 # fmt: on
 

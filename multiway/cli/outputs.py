@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 from argparse import Namespace
 from collections.abc import Iterable
@@ -27,14 +28,14 @@ def add_outputs(parser: Parser, *, report: bool = True) -> None:
         "-o",
         "--output",
         metavar="FILE",
-        type=Path,
+        type=_path,
         action="append",
         default=[],
-        help="save in the format of the suffix (.nc, .csv, .xlsx, .mat, .jdx and others); repeatable",
+        help="save in the format of the suffix (.nc, .csv, .tsv, .mat, .jdx, .ft); repeatable",
     )
-    add("--plot", metavar="FILE", type=Path, help="draw a picture (.png, .pdf or .svg)")
+    add("--plot", metavar="FILE", type=_path, help="draw a picture (.png, .pdf or .svg)")
     if report:
-        add("--report", metavar="FILE", type=Path, help="write a page (.html) with zoomable charts")
+        add("--report", metavar="FILE", type=_path, help="write a page (.html) with zoomable charts")
     parser.set_defaults(report=None)
 
 
@@ -57,24 +58,32 @@ def check_outputs(options: Namespace) -> None:
 
 def protect(options: Namespace, sources: Iterable[str | Path | None]) -> None:
     """Refuse an output that would replace one of these sources, under any name."""
-    existing = [source for source in sources if source and os.path.exists(source)]  # noqa: PTH110
+    existing = list(filter(os.path.exists, (_path(source) for source in sources if source)))
     for target in _targets(options):
-        if target.exists() and any(target.samefile(source) for source in existing):
-            raise UsageError(f"{target} is an input, and would be overwritten. Give the output another name.")
+        # A table's spectra go beside it, into NAME-spectra.csv and the like.
+        tabular = target.suffix.lower() in (".csv", ".tsv")
+        beside = target.parent.glob(f"{glob.escape(target.stem)}-*{target.suffix}") if tabular else ()
+        for path in (target, *beside):
+            if path.exists() and any(path.samefile(source) for source in existing):
+                raise UsageError(f"{path} is an input, and could be overwritten. Give {target} another name.")
 
 
-def write_outputs(
-    data: xr.Dataset | xr.DataArray, options: Namespace, scan: xr.Dataset | None = None
-) -> list[Path]:
+def write_outputs(data: xr.Dataset | xr.DataArray, options: Namespace, scan: xr.Dataset | None) -> list[Path]:
     """Write every file that was asked for, and return their paths."""
+    from multiway.io.saving import save_files
+
     data = data.assign_attrs(command=options.command)
-    for path in options.output:
-        mw.save(data, path)
+    written = [file for path in options.output for file in save_files(data, path)]
     if options.plot:
         _write_picture(data, options.plot)
     if options.report:
         mw.write_report(cast("xr.Dataset", data), options.report, scan=scan)
-    return _targets(options)
+    return [*written, *filter(None, (options.plot, options.report))]
+
+
+def _path(text: str | Path) -> Path:
+    # Path.expanduser would raise on a name such as ~$book.xlsx.
+    return Path(os.path.expanduser(text))  # noqa: PTH111
 
 
 def _write_picture(data: xr.Dataset | xr.DataArray, path: Path) -> None:

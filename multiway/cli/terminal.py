@@ -1,5 +1,6 @@
 """What the terminal shows. Everything goes through `_text`, so that nothing is taken as markup."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -11,6 +12,7 @@ from rich.text import Text
 from multiway.cli.parsing import printable
 
 _UNLIMITED = 10_000
+_PLAIN = str.maketrans({"±": "+/-", "×": "x", "²": "2", "≥": ">=", "δ": "delta", "Δ": "Delta", "…": "..."})
 
 
 def say(line: str = "", style: str = "") -> None:
@@ -19,7 +21,7 @@ def say(line: str = "", style: str = "") -> None:
 
 
 def show_table(title: str, headers: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
-    """Print a table. Its last column gives way in a narrow terminal; in a file, each row is one line."""
+    """Print a table. Cells wrap in a narrow terminal; in a file, each row is one line."""
     table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for header in headers:
         table.add_column(_text(header), overflow="fold")
@@ -53,4 +55,6 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
 
 
 def _text(content: str, style: str = "") -> Text:
+    if not (sys.stdout.encoding or "utf").lower().startswith("utf"):  # as in a file on Windows
+        content = content.replace("10⁻¹⁰", "1e-10").translate(_PLAIN)
     return Text.assemble((printable(content), style))

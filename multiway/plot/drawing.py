@@ -50,7 +50,7 @@ def draw(charts: Sequence[Chart], figure: Figure, note: str = "") -> Figure:
             if below and below.x.label == panel.x.label:
                 axes.set_xlabel("")
     if note:
-        figure.supxlabel(note, x=0.99, ha="right", fontsize=8, color=GREY, parse_math=False)
+        figure.supxlabel(note, x=0.99, ha="right", fontsize=8, style="italic", **_TEXT)
     return figure
 
 

@@ -22,13 +22,17 @@ def trace(axis: Array, values: Array, colour: str, label: str = "", *, points: i
     """Return a spectrum as a line. One of more than `points` keeps the extremes of each stretch."""
     axis, values = with_gaps(axis, values)
     if len(axis) > points + points // 8:
-        gap_edges = np.flatnonzero(np.diff(np.isnan(values))) + 1
-        starts = np.union1d(np.arange(0, len(axis), -(-2 * len(axis) // points)), gap_edges)
-        values = np.column_stack(
-            [np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]
-        ).ravel()
-        axis = np.repeat(np.add.reduceat(axis, starts) / np.diff(starts, append=len(axis)), 2)
+        middles, least, greatest = envelope(axis, values, values, points // 2)
+        axis, values = np.repeat(middles, 2), np.column_stack([least, greatest]).ravel()
     return Mark(axis, values, colour, "thin", label)
+
+
+def envelope(axis: Array, low: Array, high: Array, count: int) -> tuple[Array, Array, Array]:
+    """Cut a sorted axis into about `count` stretches, and return the middle and the extremes of each."""
+    gap_edges = np.flatnonzero(np.diff(np.isnan(low))) + 1
+    starts = np.union1d(np.arange(0, len(axis), -(-len(axis) // count)), gap_edges)
+    middles = np.add.reduceat(axis, starts) / np.diff(starts, append=len(axis))
+    return middles, np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
 
 
 def contours(
@@ -40,7 +44,8 @@ def contours(
     """
     from contourpy import contour_generator
 
-    if min(plane.shape) < 2 or not (top := float(np.fmax.reduce(np.abs(plane), axis=None))) > 0:
+    extremes = {1: float(np.fmax.reduce(plane, axis=None)), -1: -float(np.fmin.reduce(plane, axis=None))}
+    if min(plane.shape) < 2 or not (top := max(extremes.values())) > 0:
         return [Mark(np.empty(0), np.empty(0), colour, "thin", label)]
     x, plane = with_gaps(x, plane)
     y, plane = with_gaps(y, plane.T)
@@ -49,7 +54,7 @@ def contours(
     generator = contour_generator(x, y, np.ma.masked_invalid(plane), line_type="ChunkCombinedNan")
     found: dict[int, list[Array]] = {1: [], -1: []}
     for level in lowest * _LEVEL_RATIO ** np.arange(np.log(top / lowest) / np.log(_LEVEL_RATIO))[::-1]:
-        lines = {sign: generator.lines(sign * level)[0][0] for sign in found}
+        lines = {sign: generator.lines(sign * level)[0][0] for sign in found if level < extremes[sign]}
         vertices -= sum(len(line) for line in lines.values() if line is not None)
         if vertices < 0:
             break

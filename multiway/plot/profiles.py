@@ -30,7 +30,7 @@ def series_axis(data: Labelled, dim: str) -> tuple[Axis, Array]:
         )
     positions = np.arange(1.0, data.sizes[dim] + 1)
     if len(positions) > _MOST_BARS or (dim != "mixture" and dim not in data.coords):
-        return Axis(f"{dim} number"), positions
+        return Axis(f"{dim} (row)"), positions
     return Axis(dim, names=tuple(shorten(name, 18) for name in step_names(data, dim))), positions
 
 

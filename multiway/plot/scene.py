@@ -91,5 +91,5 @@ def in_rows(panels: Sequence[Panel], columns: int, height: float) -> list[Row]:
     if not panels:
         return []
     columns = -(-len(panels) // -(-len(panels) // columns))
-    filled = [*panels, *[Panel(Axis(), Axis(), [])] * (-len(panels) % columns)]
+    filled = [*panels, *[Panel(Axis(), Axis(), [], width=panels[-1].width)] * (-len(panels) % columns)]
     return [Row(filled[start : start + columns], height) for start in range(0, len(filled), columns)]

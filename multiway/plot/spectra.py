@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from multiway.plot.labels import Labelled, spectral_heading
-from multiway.plot.marks import contours, noise_of, trace
+from multiway.plot.labels import GREY, Labelled, spectral_heading
+from multiway.plot.marks import band, contours, envelope, noise_of, trace, with_gaps
 from multiway.plot.scene import Axis, Mark, Panel, padded
 
 INTENSITY = Axis(names=())
@@ -17,10 +17,12 @@ _TRACE_POINTS, _CONTOUR_VERTICES = 400_000, 300_000
 
 def spectral_axes(spectra: xr.DataArray) -> dict[str, Axis]:
     """Return each spectral axis, with a first view that leaves out empty ends."""
-    sizes = np.abs(np.real(spectra.values))
-    threshold = max(6 * noise_of(sizes), 0.01 * float(np.fmax.reduce(sizes, axis=None)))
-    # Where signal is everywhere, the median is no measure of the noise.
-    crowded = noise_of(sizes) > 0.01 * float(np.fmax.reduce(sizes, axis=None))
+    values = np.real(spectra.values)
+    sizes = np.abs(values)
+    top = float(np.fmax.reduce(sizes, axis=None))
+    # Noise is as often negative as positive. Where it was cut away, the median would measure the signal.
+    noise = noise_of(sizes) if (values < 0).mean() > 0.2 else 0.0
+    threshold = np.clip(6 * noise, 0.005 * top, 0.1 * top)
     axes = {}
     for position, dim in enumerate(spectra.dims):
         if dim in ("f1", "f2"):
@@ -28,14 +30,14 @@ def spectral_axes(spectra: xr.DataArray) -> dict[str, Axis]:
             ppm = spectra[dim].values.astype(float)
             occupied = ppm[(sizes > threshold).any(axis=others)]
             low, high = padded(ppm, 0.01)
-            if occupied.size > 1 and not crowded:
+            if occupied.size > 1:
                 room = 0.04 * (high - low)
                 low, high = max(low, occupied.min() - room), min(high, occupied.max() + room)
-            axes[str(dim)] = ppm_axis(spectra, str(dim), (low, high))
+            axes[str(dim)] = _ppm_axis(spectra, str(dim), (low, high))
     return axes
 
 
-def ppm_axis(data: Labelled, dim: str, limits: tuple[float, float] | None = None) -> Axis:
+def _ppm_axis(data: Labelled, dim: str, limits: tuple[float, float]) -> Axis:
     """Return a spectral axis. One in other units than ppm, as of fluorescence, rises as usual."""
     falling = data[dim].attrs.get("units", "ppm") in ("ppm", "Hz")
     return Axis(spectral_heading(data, dim), limits, falling, link=dim)
@@ -49,6 +51,15 @@ def spectrum_marks(spectrum: xr.DataArray, colour: str, label: str = "", *, amon
     plane = spectrum.transpose("f1", "f2").values.real
     vertices = min(60_000, _CONTOUR_VERTICES // among)
     return contours(x, spectrum["f1"].values, plane, colour, label, vertices=vertices)
+
+
+def spread_marks(spectrum: xr.DataArray, spread: xr.DataArray | None) -> list[Mark]:
+    """Return a grey band of one `spread` each way around a 1D spectrum, if it is wide enough to matter."""
+    if spread is None or "f1" in spectrum.dims or not spread.max() > 0.02 * abs(spectrum).max():
+        return []
+    reach = spread.values.clip(max=float(abs(spectrum).max()))
+    ppm, (low, high) = with_gaps(spectrum["f2"].values, spectrum.values + np.array([-reach, reach]))
+    return [band(*envelope(ppm, low, high, 4096), GREY, 0.4)]
 
 
 def spectrum_panel(axes: dict[str, Axis], marks: Sequence[Mark], title: str = "", width: float = 1.0) -> Panel:

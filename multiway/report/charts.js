@@ -81,7 +81,7 @@ class Plot {
     if (!width || !height) return;
     canvas.width = width * devicePixelRatio;
     canvas.height = height * devicePixelRatio;
-    const pen = (this.pen = canvas.getContext("2d"));
+    const pen = (this.pen = canvas.getContext("2d", { willReadFrequently: true }));
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = "11.5px system-ui, sans-serif";
     const longest = Math.max(0, ...(this.x.names ?? []).map((name) => pen.measureText(name).width));

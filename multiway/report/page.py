@@ -59,7 +59,8 @@ def _page(result: xr.Dataset, scan: xr.Dataset | None) -> str:
     summary, charts = summarise(result), [*main_charts(result), *supporting_charts(result, scan)]
     panels = [panel for chart in charts for row in chart.rows for panel in row.panels]
     sources = notes(result, "source")
-    title = shorten(", ".join(sources), 80) or "Report"
+    title = shorten(sources[0], 70) if sources else "Report"
+    title += f" and {len(sources) - 1} more" if len(sources) > 1 else ""
     script, style = (
         resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("charts.js", "page.css")
     )

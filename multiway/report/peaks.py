@@ -28,7 +28,7 @@ def main_peaks(spectrum: xr.DataArray, count: int = 4) -> str:
         if not near[:tallest].any():  # else it is the shoulder of a taller peak
             centres.append(np.average(places[near], axis=0, weights=(sizes[near] / top) ** 2))
         unclaimed &= ~near
-    digits = [1 if np.ptp(spectrum[dim].values) > 40 else 2 for dim in dims]
+    digits = [1 if dim == "f1" and np.ptp(spectrum[dim].values) > 40 else 2 for dim in dims]
     return ", ".join(
         "/".join([f"{ppm:z.{n}f}" for ppm, n in zip(one, digits, strict=True)][::-1]) for one in centres
     )

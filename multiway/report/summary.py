@@ -48,7 +48,7 @@ def _fit(result: xr.Dataset) -> Summary:
             [tables.regions(result)],
         )
     sound = result["status"] == "ok"
-    headline = f"{sound.size} points fitted, {int(sound.sum())} of them beyond doubt."
+    headline = f"{sound.size} points fitted, {int(sound.sum())} with the status ok."
     return Summary(headline, [tables.spread(result.where(sound))])
 
 

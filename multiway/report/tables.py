@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from multiway.plot.charts.compounds import amount_heading, amount_variables
+from multiway.plot.charts.evidence import SCAN_COLUMNS
 from multiway.plot.labels import (
     CONSTANTS,
     components_of,
@@ -119,14 +120,9 @@ def maxima(result: xr.Dataset) -> Table:
 
 def evidence(scan: xr.Dataset) -> list[Table]:
     """Tabulate the evidence for each number of compounds."""
-    columns = {
-        "Residual / noise": "residual",
-        "Cross-validation error": "cross_validation_error",
-        "Core consistency": "core_consistency",
-    }
     records = [
         {"Compounds": str(count)}
-        | {key: with_error(float(scan[name][index])) for key, name in columns.items() if name in scan}
+        | {key: _rough(float(scan[name][index])) for name, key in SCAN_COLUMNS.items() if name in scan}
         | {"": "chosen" * int(count == scan.attrs["n_components"])}
         for index, count in enumerate(scan["count"].values)
     ]
@@ -144,9 +140,10 @@ def consensus(comparison: xr.Dataset) -> Table:
     records = [
         {
             "#": str(one["component"].item()),
+            "Name": _text(one, "compound"),
             "Found by": f"{int(one['support'])} of {ran}",
             "Median cosine": f"{float(one['agreement']):.3f}",
-            "With the truth": _least(one, "consensus_truth_similarity"),
+            "With truth": _least(one, "consensus_truth_similarity"),
             "Main peaks": main_peaks(one["consensus"]),
         }
         for one in components_of(comparison)
@@ -161,24 +158,22 @@ def methods(comparison: xr.Dataset) -> Table:
         one = comparison.isel(method=index)
         doubts = len(_text(one, "method_warnings").splitlines())
         numbers = {
-            "Least cosine": _least(one, "similarity"),
-            "With the truth": _least(one, "truth_similarity"),
+            "Cosine with consensus": _least(one, "similarity"),
+            "With truth": _least(one, "truth_similarity"),
             **{
-                CONSTANTS[name].heading: ", ".join(
-                    f"{value:.3g}" for value in one[name].values / CONSTANTS[name].scale
-                ).replace("nan", "-")
+                CONSTANTS[name].heading: ", ".join(map(_rough, one[name].values / CONSTANTS[name].scale))
                 for name in constants_in(one)
             },
             "Seconds": f"{float(one['seconds']):.2f}",
         }
         failure = _text(one, "failure")
-        remark = f"failed: {failure}" if failure else f"{doubts} warning{'s' * (doubts > 1)}" if doubts else ""
+        remark = "failed" if failure else f"{doubts} warning{'s' * (doubts > 1)}" if doubts else ""
         records.append(
             {"Method": _text(one, "method")}
             | (dict.fromkeys(numbers, "") if failure else numbers)
             | {"Remarks": remark}
         )
-    return _table("Methods", records)
+    return _table("Methods (the cosine is that of the worst component)", records)
 
 
 def _table(title: str, records: list[dict[str, str]]) -> Table:
@@ -192,6 +187,10 @@ def _table(title: str, records: list[dict[str, str]]) -> Table:
 
 def _constants(one: xr.Dataset) -> dict[str, str]:
     return {CONSTANTS[name].heading: constant_text(one, name) for name in constants_in(one)}
+
+
+def _rough(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}" if np.isfinite(value) else "-"
 
 
 def _text(one: xr.Dataset, name: str) -> str:

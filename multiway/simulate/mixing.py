@@ -95,7 +95,7 @@ def _with_concentrations(truth: xr.Dataset, concentrations: ArrayLike | xr.DataA
         raise DataError(
             f"The concentrations need a column for each of the {truth.sizes['component']} compounds."
         )
-    dim = concentrations.dims[0]
+    dim = str(concentrations.dims[0])
     greatest = abs(concentrations).max(dim)
     spectra = truth["spectra"].copy(data=(truth["spectra"] * greatest).values.astype(truth["spectra"].dtype))
     return truth.assign(

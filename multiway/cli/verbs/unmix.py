@@ -59,7 +59,7 @@ def run(options: Namespace) -> None:
 
     method = build_method(options.method, options.set)
     quantify = quantities.prepare(options)
-    if options.scheduler:
+    if options.scheduler and options.lazy is None:
         options.lazy = True
     with use_scheduler(options.scheduler):
         cube = begin(options, *options.known, *(options.identify.iterdir() if options.identify else ()))

@@ -3,10 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from multiway.plot.labels import GREY, colour, components_of, name_of
-from multiway.plot.marks import band, trace
+from multiway.plot.labels import colour, components_of, name_of
 from multiway.plot.scene import Axis, Chart, Mark, Panel, Row
-from multiway.plot.spectra import spectral_axes, spectrum_marks, spectrum_panel
+from multiway.plot.spectra import spectral_axes, spectrum_marks, spectrum_panel, spread_marks
 
 
 def consensus_chart(comparison: xr.Dataset) -> Chart:
@@ -15,13 +14,10 @@ def consensus_chart(comparison: xr.Dataset) -> Chart:
     ran = int((comparison["failure"] == "").sum())
     for index, one in enumerate(components):
         marks = spectrum_marks(one["consensus"], colour(index), among=2 * len(components))
-        if "f1" not in axes:
-            ppm, middle, spread = one["f2"].values, one["consensus"].values, one["spread"].values
-            low, high = (trace(ppm, middle + sign * spread, GREY, points=8192) for sign in (-1, 1))
-            marks.insert(0, band(low.x, low.y, high.y, GREY, 0.5))
+        marks = spread_marks(one["consensus"], one["spread"]) + marks
         title = f"{name_of(one)}    found by {int(one['support'])} of {ran} methods"
         rows.append(Row([spectrum_panel(axes, marks, title)], 4.0 if "f1" in axes else 1.7))
-    caption = "What the methods agree on." + ("" if "f1" in axes else " The grey band is their spread.")
+    caption = "What the methods agree on." + ("" if "f1" in axes else " A grey band is their spread.")
     return Chart("Consensus", caption, rows)
 
 

@@ -9,7 +9,7 @@ from multiway.plot.labels import Quantity, colour, components_of, constants_text
 from multiway.plot.marks import segments
 from multiway.plot.profiles import amount_marks, profile_panel, series_axis
 from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, in_rows, padded
-from multiway.plot.spectra import spectral_axes, spectrum_marks, spectrum_panel
+from multiway.plot.spectra import spectral_axes, spectrum_marks, spectrum_panel, spread_marks
 
 
 def components_chart(result: xr.Dataset) -> Chart:
@@ -17,11 +17,12 @@ def components_chart(result: xr.Dataset) -> Chart:
     axes, components, dims = spectral_axes(result["spectra"]), components_of(result), profile_dims(result)
     rows = []
     for index, one in enumerate(components):
-        marks = spectrum_marks(one["spectra"], colour(index), among=len(components))
+        marks = spread_marks(one["spectra"], one.get("spectra_stderr"))
+        marks += spectrum_marks(one["spectra"], colour(index), among=len(components))
         spectrum = spectrum_panel(axes, marks, f"{name_of(one)}    {constants_text(one)}".strip(), 3.0)
         profiles = [profile_panel(one, dim, colour(index)) for dim in dims]
         rows.append(Row([spectrum, *profiles], 3.4 if "f1" in axes else 1.8))
-    caption = "Each spectrum fills its panel."
+    caption = "Each spectrum fills its panel. A grey band is its standard error, where that is large."
     if "f1" in axes:
         caption = "Negative contours are dashed."
     if set(dims) & set(STEPS):

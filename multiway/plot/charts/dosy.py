@@ -10,7 +10,7 @@ from multiway.numerics.arrays import Array
 from multiway.plot.labels import CONSTANTS, INK, colour, components_of, constant_text, constants_in, name_of
 from multiway.plot.marks import band, contours, error_bars, segments, trace
 from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, padded
-from multiway.plot.spectra import INTENSITY, ppm_axis, skyline, spectral_axes, spectrum_marks
+from multiway.plot.spectra import INTENSITY, skyline, spectral_axes, spectrum_marks
 
 _LEVELS = (0.02, 0.07, 0.2, 0.5)  # of a compound's tallest peak
 _THINNEST = 0.008  # of the axis: a smaller error could not be seen
@@ -28,16 +28,16 @@ def dosy_chart(result: xr.Dataset, name: str | None = None) -> Chart:
         caption = "Each peak is a Gaussian as wide as the standard error, or the thinnest that can be drawn."
         above, main = _compounds(result, name)
     else:
-        caption, (above, main) = "Error bars are one standard error.", _fits(result, name)
-    spectrum = [Row([Panel(replace(main.x, label=""), INTENSITY, above)], 1.5)] if above else []
-    return Chart(title, caption, [*spectrum, Row([main], 3.3)])
+        caption, (above, main) = "Bars show the standard error, and the width of a region.", _fits(result, name)
+    spectrum = Panel(replace(main.x, label=""), INTENSITY, above)
+    return Chart(title, caption, [Row([spectrum], 1.5), Row([main], 3.3)])
 
 
 def _compounds(result: xr.Dataset, name: str) -> tuple[list[Mark], Panel]:
     scale, components = CONSTANTS[name].scale, components_of(result)
     x = spectral_axes(result["spectra"])["f2"]
     errors = result.get(f"{name}_stderr", 0 * result[name]).values / scale
-    y = _constant_axis(name, result[name].values / scale, errors)
+    y = _constant_axis(name, result[name].values / scale, errors, 3.0)
     above, marks = [], []
     for index, one in enumerate(components):
         above += spectrum_marks(skyline(one["spectra"]), colour(index), among=len(components))
@@ -76,31 +76,23 @@ def _peaks(spectrum: xr.DataArray, value: float, error: float, axis: Axis, colou
 
 
 def _fits(result: xr.Dataset, name: str) -> tuple[list[Mark], Panel]:
-    scale = CONSTANTS[name].scale
-    places = result["position" if "position" in result.variables else "f2"]
-    x, values, errors = (
-        one.values.ravel() for one in xr.broadcast(places, result[name], result[f"{name}_stderr"])
-    )
-    values, errors = values / scale, errors / scale
+    spans = ("position", "region_low", "region_high") if "region" in result.dims else ("f2",) * 3
+    columns = xr.broadcast(*(result[key] for key in (*spans, name, f"{name}_stderr")))
+    table = np.array([column.values.ravel() for column in columns])
+    table[3:] /= CONSTANTS[name].scale
     if "region" not in result.dims:  # most points hold only noise
-        shown = np.flatnonzero(errors < 0.2 * np.abs(values))
-        shown = shown[:: 1 + len(shown) // 20_000]
-        x, values, errors = x[shown], values[shown], errors[shown]
-    marks = [error_bars(x, values, errors, colour(5)), Mark(x, values, colour(0), "points")]
-    above: list[Mark] = []
-    if "region" in result.dims:
-        low, high, level = (
-            one.values.ravel()
-            for one in xr.broadcast(result["region_low"], result["region_high"], result[name])
-        )
-        marks.append(segments([low, high], [level / scale] * 2, colour(0)))
-    spectrum = result.get("data_rms", None if "region" in result.dims else result["amplitude"])
-    if spectrum is None:
-        axis = Axis("Shift (ppm)", falling=True)
-    else:
-        spectrum = skyline(spectrum.sum([dim for dim in spectrum.dims if dim not in ("f1", "f2")], min_count=1))
-        above, axis = spectrum_marks(spectrum, INK), spectral_axes(spectrum)["f2"]
-    return above, Panel(axis, _constant_axis(name, values, errors), marks)
+        table = table[:, table[4] < 0.2 * np.abs(table[3])]
+        table = table[:, :: 1 + table.shape[1] // 20_000]
+    x, low, high, values, errors = table
+    marks = [
+        error_bars(x, values, errors, colour(5)),
+        segments([low, high], [values, values], colour(0)),
+        Mark(x, values, colour(0), "points"),
+    ]
+    spectrum = skyline(result["data_rms"])
+    axis = spectral_axes(spectrum)["f2"]
+    axis = replace(axis, limits=padded(np.concatenate([axis.limits or (), low, high]), 0.01))
+    return spectrum_marks(spectrum, INK), Panel(axis, _constant_axis(name, values, errors), marks)
 
 
 def _distribution(result: xr.Dataset, name: str) -> tuple[list[Mark], Panel]:
@@ -111,22 +103,22 @@ def _distribution(result: xr.Dataset, name: str) -> tuple[list[Mark], Panel]:
     spectrum, constants = distribution.sum(name), result[name].values / CONSTANTS[name].scale
     # Equal ratios become equal steps, so that none is taken for a gap.
     marks = contours(result["f2"].values, np.log(constants), distribution.values, colour(0), vertices=200_000)
-    y = Axis(CONSTANTS[name].heading, padded(constants, 0, log=True), log=True)
-    x = ppm_axis(result, "f2", spectral_axes(spectrum)["f2"].limits)
-    return spectrum_marks(spectrum, INK), Panel(x, y, [replace(mark, y=np.exp(mark.y)) for mark in marks])
+    marks = [replace(mark, y=np.exp(mark.y)) for mark in marks]
+    main = Panel(spectral_axes(spectrum)["f2"], Axis(CONSTANTS[name].heading, log=True), marks)
+    return spectrum_marks(spectrum, INK), main
 
 
-def _constant_axis(name: str, values: Array, errors: Array) -> Axis:
-    """Show the values that are determined, on a logarithmic axis if they span a decade."""
+def _constant_axis(name: str, values: Array, errors: Array, reach: float = 1.0) -> Axis:
+    """Show the values to `reach` standard errors, on a logarithmic axis if they span a decade."""
     values, errors = np.atleast_1d(values, np.nan_to_num(errors))
-    known = np.isfinite(values) & (errors < np.abs(values))
-    shown = values[known] if known.any() else values[np.isfinite(values)]
-    log = bool(shown.size and 0 < 10 * shown.min() < shown.max() and known.sum() == np.isfinite(values).sum())
-    near_zero = values[errors < 0.2 * np.abs(shown).max(initial=0)]
-    reach = np.concatenate(
-        [0.93 * shown, 1.07 * shown, near_zero, (values + errors)[known], (values - errors)[known]]
-    )
-    return Axis(CONSTANTS[name].heading, padded(reach, 0.12, log=log), log=log)
+    finite = np.isfinite(values)
+    # A wild value is left out, but one that is surely small, such as the D of a fat, is not.
+    known = finite & (errors < np.abs(values))
+    known = known | (finite & (errors < 0.2 * np.abs(values[known]).max(initial=0))) if known.any() else finite
+    values, room = values[known], np.clip(reach * errors, 0.07 * np.abs(values), np.abs(values))[known]
+    log = bool(values.size and 0 < 10 * values.min() < values.max() and (errors[known] < values).all())
+    lows = np.maximum(values - room, values / 3) if log else values - room
+    return Axis(CONSTANTS[name].heading, padded(np.concatenate([lows, values + room]), 0.1, log=log), log=log)
 
 
 def local_t1_chart(result: xr.Dataset) -> Chart:

@@ -1,5 +1,7 @@
 """The evidence for a result: what the model leaves over, and how many compounds the data support."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -9,6 +11,12 @@ from multiway.plot.profiles import series_axis
 from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, in_rows, padded
 from multiway.plot.spectra import skyline, spectral_axes, spectrum_marks
 
+SCAN_COLUMNS = {
+    "evidence": "Evidence",
+    "residual": "Residual / noise",
+    "cross_validation_error": "Cross-validation error",
+    "core_consistency": "Core consistency",
+}
 _MOST_SINGULAR_VALUES = 20
 
 
@@ -22,14 +30,15 @@ def residuals_chart(result: xr.Dataset) -> Chart:
         *spectrum_marks(residual, colour(1), "residual", among=12),
     ]
     limits = (0.3, max(10.0, 1.5 * float(data.max())))
-    along = Panel(x, Axis("RMS / noise", limits, log=True), [*marks, _noise_line(x.limits)])
+    along = Panel(x, Axis("RMS / noise", limits, log=True), [*marks, _level_of_one(x.limits)])
     by_spectrum, panels = result["residual_by_spectrum"] / noise, []
     for dim in map(str, by_spectrum.dims):
         axis, steps = series_axis(result, dim)
         sizes = ((by_spectrum**2).mean([other for other in by_spectrum.dims if other != dim]) ** 0.5).values
         mark = bars(steps, sizes, 0.6, colour(1)) if axis.names else Mark(steps, sizes, colour(1), "points")
         y = Axis("Residual / noise", (0, 1.15 * float(np.fmax.reduce(sizes, initial=1))))
-        panels.append(Panel(axis, y, [mark, _noise_line(padded(steps, log=axis.log))]))
+        axis = axis if axis.names else replace(axis, limits=padded(steps, log=axis.log))
+        panels.append(Panel(axis, y, [mark, _level_of_one(padded(steps, log=axis.log))]))
     caption = "A good model leaves only noise. Peaks in the residual mark the signals that it describes badly."
     if "f1" in result.dims:
         caption += " The greatest value along F1 is shown, which lies above the noise by chance."
@@ -38,26 +47,28 @@ def residuals_chart(result: xr.Dataset) -> Chart:
 
 def count_chart(scan: xr.Dataset) -> Chart:
     """Return each line of evidence for the number of compounds. A result has only the singular values."""
-    panels = [_singular_values(scan["singular_values"])]
-    for name, title, log in (
-        ("residual", "Residual / noise", True),
-        ("cross_validation_error", "Cross-validation error", True),
-        ("core_consistency", "Core consistency", False),
-    ):
-        if name in scan and np.isfinite(scan[name]).any():
-            counts, values = scan["count"].values.astype(float), scan[name].values
-            values = values if log else values.clip(min=0)
-            chosen = counts == scan.attrs.get("n_components")
-            marks = [
-                Mark(counts, values, GREY),
-                Mark(counts, values, INK, "rings"),
-                Mark(counts[chosen], values[chosen], colour(1), "points"),
-            ]
-            panels.append(
-                Panel(Axis("Compounds", names=_numbers(int(counts.max()))), Axis(log=log), marks, title)
-            )
+    panels = [_along_count(scan, name) for name in SCAN_COLUMNS if name in scan and scan[name].count() > 1]
     caption = "Each singular value above the noise is one pattern in the data: a compound, or an imperfection."
+    if panels:
+        caption += " Evidence above 1 for a further compound is decisive. The chosen number is marked."
+    panels.append(_singular_values(scan["singular_values"]))
     return Chart("Number of compounds", caption, in_rows(panels, 4, 2.7))
+
+
+def _along_count(scan: xr.Dataset, name: str) -> Panel:
+    counts, values = scan["count"].values.astype(float), scan[name].values
+    # Values far below those that matter are drawn at the foot.
+    values = values.clip(min=0.01 if name == "evidence" else 0.0)
+    chosen = counts == scan.attrs["n_components"]
+    marks = [
+        Mark(counts, values, GREY),
+        Mark(counts, values, INK, "rings"),
+        Mark(counts[chosen], values[chosen], colour(1), "points"),
+    ]
+    if name == "evidence":
+        marks.append(_level_of_one((0.4, counts.max() + 0.6)))
+    x = Axis("Compounds", names=_numbers(int(counts.max())))
+    return Panel(x, Axis(log=name != "core_consistency"), marks, SCAN_COLUMNS[name])
 
 
 def _singular_values(singular: xr.DataArray) -> Panel:
@@ -66,7 +77,7 @@ def _singular_values(singular: xr.DataArray) -> Panel:
     ranks = np.arange(1.0, len(values) + 1)
     marks = [Mark(ranks, values, GREY), Mark(ranks, values, colour(0), "points")]
     if edge:
-        marks.append(_noise_line((0.4, len(values) + 0.6)))
+        marks.append(_level_of_one((0.4, len(values) + 0.6)))
     limits = padded(np.append(values.clip(min=0.01), 1.0), log=True)
     return Panel(
         Axis("Rank", names=_numbers(len(values))),
@@ -82,5 +93,5 @@ def _numbers(count: int) -> tuple[str, ...]:
     )
 
 
-def _noise_line(limits: tuple[float, float] | None) -> Mark:
+def _level_of_one(limits: tuple[float, float] | None) -> Mark:
     return Mark(np.array(limits, dtype=float), np.ones(2), INK, "dashed")

@@ -1,0 +1,117 @@
+import io
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib import pyplot
+
+import multiway as mw
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def dosy():
+    spectra = mw.simulate.pure_spectra(["sucrose", "ethanol"], shape=1024)
+    return mw.simulate.mix(spectra, diffusion_coefficient=[4e-10, 1e-9])
+
+
+@pytest.fixture(scope="module")
+def edited():
+    spectra = mw.simulate.pure_spectra(["ethanol", "alanine"], "edited-hsqc", shape=(96, 128))
+    return mw.simulate.mix(spectra, concentrations=[[1, 2], [2, 1], [4, 4]]).truth
+
+
+def drawn(figure):
+    figure.savefig(io.BytesIO(), format="png", dpi=30)
+    return figure
+
+
+def test_a_spectrum_stands_beside_its_decay_and_fit(dosy):
+    result = mw.unmix(dosy.cube, 2)
+    spectrum, decay = mw.plot.components(result).axes[2:]
+    np.testing.assert_allclose(spectrum.lines[0].get_ydata()[::-1], result["spectra"][1])
+    fit, data = decay.lines
+    np.testing.assert_allclose(fit.get_ydata(), np.exp(-fit.get_xdata()), atol=0.005)  # b is in 1e9 s/m²
+    np.testing.assert_allclose(data.get_ydata(), result["gradient_observed"][:, 1])
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_ppm_falls_to_the_right_and_gaps_stay_open(dosy, step):
+    truth = dosy.truth.isel(f2=np.flatnonzero(abs(dosy.truth["f2"] - 2.5) > 0.5)[::step])
+    axes = mw.plot.overlay(truth).axes[0]
+    assert axes.xaxis_inverted()
+    x, y = axes.lines[0].get_data()
+    assert np.diff(x)[np.isfinite(np.diff(y))].max() < 0.01
+
+
+def test_a_dosy_peak_is_as_wide_as_its_error(dosy):
+    def extent(error):
+        result = dosy.truth.assign(diffusion_coefficient_stderr=("component", [error, 1e-11]))
+        lowest_contour = mw.plot.dosy(result).axes[-1].collections[0]
+        heights = np.concatenate([path.vertices[:, 1] for path in lowest_contour.get_paths()])
+        return heights.min(), heights.max()
+
+    for error in (0.2, 0.4):
+        reach = error * np.sqrt(2 * np.log(50))  # a Gaussian falls to 2 % here
+        assert extent(error * 1e-10) == pytest.approx((4 - reach, 4 + reach))
+
+
+def test_contours_ring_the_peaks_and_negative_ones_are_dashed(edited):
+    axes = mw.plot.components(edited.transpose("f2", "f1", ...)).axes[0]
+    positive, negative = axes.lines
+    assert (axes.xaxis_inverted(), axes.yaxis_inverted()) == (True, True)
+    assert (positive.get_linestyle(), negative.get_linestyle()) == ("-", "--")
+    np.testing.assert_allclose(np.nanmean(positive.get_xydata(), axis=0), [1.17, 19.6], rtol=0.03)
+    np.testing.assert_allclose(np.nanmean(negative.get_xydata(), axis=0), [3.65, 60.2], rtol=0.03)
+
+
+def test_bars_are_as_tall_as_the_amounts(edited):
+    bars = mw.plot.concentrations(edited).axes[0].collections[0]
+    assert [path.vertices[:, 1].max() for path in bars.get_paths()] == [0.25, 0.5, 1]
+
+
+def test_names_are_not_mathematics(edited):
+    odd = edited.assign_coords(mixture=[r"$\nonsense$", "$a^$", "_b"], compound=("component", ["$x_$", "$^$"]))
+    figure = drawn(mw.plot.overview(odd))
+    assert figure.axes[-1].get_xticklabels()[0].get_text() == r"$\nonsense$"
+    assert figure.axes[0].get_legend().get_texts()[0].get_text() == "1 $x_$"
+    assert figure.get_supxlabel() == "Simulated data"
+
+
+@pytest.mark.parametrize(
+    ("make", "panels"),
+    [
+        (lambda cube: cube, 1),
+        (lambda cube: mw.unmix(cube, 2).sel(component=2), 4),
+        (lambda cube: mw.unmix(cube, 2, method="pca"), 6),
+        (lambda cube: mw.fit(cube, [(1, 1.3), (5.3, 5.5), (8, 9)]), 5),
+        (lambda cube: mw.fit(cube, "points"), 2),
+        (lambda cube: mw.inverse_laplace(cube), 2),
+        (lambda cube: mw.scan(cube, 4), 4),
+        (lambda cube: mw.compare(cube, 2, methods=["auto", "score"]), 3),
+    ],
+)
+def test_the_overview_draws_every_kind_of_result(dosy, make, panels):
+    assert len(drawn(mw.plot.overview(make(dosy.cube))).axes) == panels
+
+
+def test_residuals_of_a_right_model_lie_at_the_noise(dosy):
+    along, by_spectrum = mw.plot.residuals(mw.unmix(dosy.cube, 2)).axes
+    assert np.median(along.lines[1].get_ydata()) == pytest.approx(1, abs=0.15)
+    np.testing.assert_allclose(by_spectrum.lines[0].get_ydata(), 1, atol=0.2)
+
+
+def test_a_chart_that_does_not_suit_is_refused(dosy, edited):
+    for draw, data in [
+        (mw.plot.dosy, edited),
+        (mw.plot.dosy, dosy.cube),
+        (mw.plot.concentrations, dosy.truth),
+        (mw.plot.overview, xr.Dataset()),
+    ]:
+        with pytest.raises(mw.DataError):
+            draw(data)
