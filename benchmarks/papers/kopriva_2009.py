@@ -47,6 +47,10 @@ def main() -> None:
         }
         rows = [[label, *(count(one, method) for one in simulations)] for label, method in methods.items()]
         table(f"{nucleus}: compounds counted", ["Method", *(f"Seed {seed}" for seed in SEEDS)], rows)
+        # The paper clusters the FIDs and recovers magnitudes, so the cube is complex and the truth is not.
+        as_published = [Simulation(one.cube, magnitudes(one).truth) for one in simulations]
+        rules = {rule: replace(pooled, scales=rule, mode="magnitude") for rule in ("peaks", "strongest")}
+        compare(f"{nucleus}: magnitudes, clustered from the FIDs", as_published, rules, correlations, COLUMNS)
         methods = {"sca-wavelet, L1": replace(pooled, recovery="l1")} | methods
         for form in (magnitudes, absorption):
             compare(

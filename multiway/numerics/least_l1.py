@@ -62,7 +62,7 @@ def _far_facets(columns: Array) -> list[tuple[int, ...]]:
 
     rank, count = columns.shape
     if rank == 1:
-        return sorted({(int(columns.argmax()),), (int(columns.argmin()),)})
+        return [(int(np.argmax(side)),) for side in (columns, -columns) if side.max() > 0]
     hull = ConvexHull(np.vstack([columns.T, np.zeros(rank)]), qhull_options="Qt Q12")
     far = hull.equations[:, -1] < -1e-12 * np.abs(columns).max()
     return sorted(tuple(sorted(facet)) for facet in hull.simplices[far].tolist() if count not in facet)

@@ -33,9 +33,10 @@ def shrink_wavelets(spectrum: Array, wavelet: str, threshold: float) -> tuple[Ar
 
 def sparseness(values: Array, weights: Array | None = None) -> float:
     """Return Hoyer's measure: 0 for equal values, 1 for a single spike. A weight counts as so many copies."""
-    weights = np.ones(len(values)) if weights is None else weights
-    root, length = np.sqrt(weights.sum()), np.sqrt((weights * values) @ values)
-    return float((root - weights @ np.abs(values) / length) / (root - 1)) if length > 0 and root > 1 else 1.0
+    count, mean, mean_square = _moments(np.abs(values), weights)
+    if mean_square == 0 or count <= 1:
+        return 1.0
+    return float((1 - mean / np.sqrt(mean_square)) / (1 - 1 / np.sqrt(count)))
 
 
 def project_to_sparseness(values: Array, target: float, weights: Array | None = None) -> Array:
@@ -46,18 +47,22 @@ def project_to_sparseness(values: Array, target: float, weights: Array | None = 
     """
     root = np.sqrt(len(values) if weights is None else weights.sum())
     ratio = root - target * (root - 1)  # of the L1 norm to the L2 norm
-    kept, copies = values.astype(float, copy=False), weights
+    kept = values
     while True:
-        count = len(kept) if copies is None else copies.sum()
-        mean = np.average(kept, weights=copies)
-        deviation = np.sqrt(np.average(np.square(kept - mean), weights=copies))
-        level = mean - ratio * deviation / np.sqrt(max(count - ratio**2, 1e-12))
-        above = kept > level
-        if above.all() or not above.any():
-            break
-        kept, copies = kept[above], None if copies is None else copies[above]
-    if deviation == 0:
-        return np.where(values >= mean, max(mean, 0), 0)
-    shifted = kept - level
-    gain = np.average(shifted * kept, weights=copies) / np.average(shifted**2, weights=copies)
-    return np.maximum(values - float(level), 0) * float(max(gain, 0))
+        count, mean, mean_square = _moments(kept, weights)
+        variance = mean_square - mean**2
+        if variance <= 1e-14 * mean_square:
+            return np.where(values >= kept.min(), max(mean, 0), 0)
+        depth = ratio * np.sqrt(variance / max(count - ratio**2, 1e-12))  # of the level below the mean
+        above = kept > mean - depth
+        if above.all():
+            gain = (variance + mean * depth) / (variance + depth**2)
+            return np.maximum(values - float(mean - depth), 0) * float(max(gain, 0))
+        kept, weights = kept[above], None if weights is None else weights[above]
+
+
+def _moments(values: Array, weights: Array | None) -> tuple[float, float, float]:
+    """Return the count, the mean and the mean square, in double precision but with no copy."""
+    weights = np.broadcast_to(1.0, len(values)) if weights is None else weights
+    count = float(weights.sum())
+    return count, np.einsum("i,i", weights, values) / count, np.einsum("i,i,i", weights, values, values) / count

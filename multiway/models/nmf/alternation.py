@@ -9,10 +9,11 @@ import numpy as np
 from multiway.models.nmf.sample import Sample, solve_every_point
 from multiway.models.protocol import Factors, Problem
 from multiway.numerics.arrays import Array
-from multiway.numerics.nnls import nnls_normal
+from multiway.numerics.small_nnls import small_nnls
 
 # A cost found from Gram matrices is uncertain by about this fraction of the data's sum of squares.
 _ROUNDING = 1e-13
+_ERASED = "The penalty erased a whole component. Lower the penalty, or ask for fewer compounds."
 
 
 class Limits(Protocol):
@@ -32,7 +33,7 @@ class Rules:
     """The new A from A, SSᵀ and XSᵀ."""
     update_spectra: Callable[[Array, Array, Sample], Array]
     """The new S from S, A and the data."""
-    penalty: Callable[[Array, Sample], float] = lambda spectra, sample: 0.0
+    penalty: Callable[[Array, Sample], float] | None = None
     normalise: bool = True
     """Whether the profiles are brought to length one, and the spectra scaled to match, after each update."""
 
@@ -56,16 +57,17 @@ def alternate(
         spectra = rules.update_spectra(spectra, mixing, sample)
         gram, products = sample.normal_equations(spectra)
         misfit = total - np.sum(mixing * (2 * products - mixing @ gram))
-        previous, cost = cost, misfit / 2 + rules.penalty(spectra, sample)
-        if abs(previous - cost) <= limits.tol * cost + _ROUNDING * total:
-            return Factors(mixing, spectra, n_iter=iteration)
+        previous, cost = cost, misfit / 2 + (rules.penalty(spectra, sample) if rules.penalty else 0)
+        if converged := bool(abs(previous - cost) <= limits.tol * cost + _ROUNDING * total):
+            break
         problem.progress(iteration / limits.max_iter)
-    return Factors(mixing, spectra, converged=False, n_iter=limits.max_iter)
+    warnings = (_ERASED,) if rules.penalty and np.diag(gram).min() <= _ROUNDING * total else ()
+    return Factors(mixing, spectra, converged=converged, n_iter=iteration, warnings=warnings)
 
 
-def l1_penalty(threshold: float) -> Callable[[Array, Sample], float]:
+def l1_penalty(threshold: float) -> Callable[[Array, Sample], float] | None:
     """Return the penalty λ‖S‖₁ on non-negative spectra."""
-    return lambda spectra, sample: threshold * float(np.sum(spectra @ sample.weights))
+    return (lambda spectra, sample: threshold * float(np.sum(spectra @ sample.weights))) if threshold else None
 
 
 def with_best_spectra(fitted: Factors, matrix: Array, threshold: float = 0.0) -> Factors:
@@ -74,6 +76,6 @@ def with_best_spectra(fitted: Factors, matrix: Array, threshold: float = 0.0) ->
     gram = mixing.T @ mixing
 
     def solve(block: Array) -> Array:
-        return nnls_normal(gram, mixing.T @ block - threshold)
+        return small_nnls(gram, mixing.T @ block - threshold)
 
     return replace(fitted, spectra=solve_every_point(solve, matrix, len(gram)))

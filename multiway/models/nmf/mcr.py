@@ -16,7 +16,8 @@ from multiway.models.options import check_options
 from multiway.models.protocol import Extra, Factors, Needs, Problem
 from multiway.models.suitability import is_signed
 from multiway.numerics.arrays import Array, unit
-from multiway.numerics.nnls import nnls, nnls_normal
+from multiway.numerics.nnls import nnls
+from multiway.numerics.small_nnls import small_nnls
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,14 +157,16 @@ class _Regression:
         def solve(values: Array, known: Array) -> Array:
             if not free.size:
                 return known
-            products = free.T @ values - (free.T @ held) @ known
+            products = free.T @ values
+            if len(known):
+                products -= (free.T @ held) @ known
             return np.vstack([known, self._regress(free.T @ free, products, self.positive_spectra, support)])
 
         return solve
 
     def _regress(self, gram: Array, products: Array, positive: bool, support: Array | None = None) -> Array:
         if positive and self.options.regressor == "nnls":
-            return nnls_normal(gram, products, support)
+            return small_nnls(gram, products, support)
         sizes = np.sqrt(np.diag(gram))[:, None]
         sizes = np.where(sizes > 0, sizes, 1)
         ridge = np.eye(len(gram)) * (self.options.ridge if self.options.regressor == "ridge" else 0)

@@ -19,6 +19,8 @@ from multiway.models.nmf.starts import Start, start
 from multiway.models.options import check_options
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.models.suitability import is_signed
+from multiway.numerics.arrays import Array
+from multiway.numerics.blocks import gram
 
 _STEPS = {
     "coordinate": coordinate_step,
@@ -51,7 +53,7 @@ class NMF:
     negative : {"clip", "flip", "offset", "flip-offset"}
         What to do about negative values. ``clip`` takes them for noise and clips the factors (cNMF); a
         divergence other than least squares clips the data too. ``flip`` inverts the spectra that are mostly
-        negative, as in inversion recovery. ``offset`` raises each spectrum until its lowest point is zero.
+        negative, as in inversion recovery. ``offset`` raises the spectra until no point is below zero.
         The result has the flips and offsets undone.
     max_iter : int
         The greatest number of iterations.
@@ -90,7 +92,7 @@ class NMF:
         flips = (problem.matrix.sum(axis=1, keepdims=True) < 0) & ("flip" in self.negative)
         signs = np.where(flips, -1, 1).astype(problem.matrix.dtype)
         matrix = signs * problem.matrix
-        offsets = np.maximum(-matrix.min(axis=1, keepdims=True), 0) * ("offset" in self.negative)
+        offsets = _offsets(matrix) if "offset" in self.negative else np.zeros_like(signs)
         matrix += offsets
         mended = replace(problem, matrix=matrix)
         fitted = self._factorise(mended, n_components)
@@ -108,3 +110,10 @@ class NMF:
             lambda spectra, mixing, points: step(spectra, mixing.T @ mixing, mixing.T @ points.values),
         )
         return with_best_spectra(alternate(rules, self, problem, sample, first), problem.matrix)
+
+
+def _offsets(matrix: Array) -> Array:
+    """Return a column of offsets in proportion to the main profile, so as not to act as one more compound."""
+    depths = np.maximum(-matrix.min(axis=1), 0)
+    profile = np.abs(np.linalg.eigh(gram(matrix))[1][:, -1])
+    return np.maximum(depths, profile * np.max(depths / np.maximum(profile, profile.max() / 10)))[:, None]

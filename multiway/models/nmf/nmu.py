@@ -92,7 +92,7 @@ def _peel(values: Array, path: Array) -> Array:
 
 
 def _relax(relaxed: Array, values: Array, profile: Array, step: int) -> Array:
-    """Fit a spectrum to `relaxed`, the data less the multipliers; then raise those where the bound is broken."""
+    """Fit a spectrum to `relaxed`, the data less the multipliers; raise those where the bound is broken."""
     spectrum = np.maximum(profile @ relaxed, 0)
     slack = np.outer(profile, -spectrum)
     slack += values

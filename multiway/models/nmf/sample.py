@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from multiway.numerics.arrays import Array
-from multiway.numerics.blocks import map_blocks
+from multiway.numerics.blocks import gram, map_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,8 @@ class Sample:
 
     @cached_property
     def gram(self) -> Array:
-        return self.normal_equations(self.values)[0]
+        """The weighted XXᵀ."""
+        return gram(self.values) if self.whole else (self.values * self.weights) @ self.values.T
 
     def normal_equations(self, spectra: Array) -> tuple[Array, Array]:
         """Return the weighted SSᵀ and XSᵀ, in double precision."""
@@ -84,5 +85,5 @@ def _level(energies: Array, size: int) -> float:
 
 
 def _weighted_products(block: Array, spectra: Array, weights: Array) -> Array:
-    weighted = (spectra * weights).T
-    return np.vstack([spectra @ weighted, block @ weighted])
+    weighted = spectra * weights
+    return np.vstack([spectra @ weighted.T, (weighted @ block.T).T])

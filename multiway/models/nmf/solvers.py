@@ -15,7 +15,7 @@ TINY = np.finfo(float).tiny
 
 
 def coordinate_step(factor: Array, gram: Array, products: Array) -> Array:
-    """Solve exactly for one component at a time, in place (Cichocki and Phan, IEICE Trans. 2009, E92-A, 708)."""
+    """Solve for one component at a time, in place (Cichocki and Phan, IEICE Trans. 2009, E92-A, 708)."""
     for k in np.flatnonzero(np.diag(gram) > 0):
         factor[k] = np.maximum(factor[k] + (products[k] - gram[k] @ factor) / gram[k, k], 0)
     return factor

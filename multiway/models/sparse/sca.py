@@ -7,6 +7,7 @@ import numpy as np
 
 from multiway.models.options import check_options
 from multiway.models.protocol import Factors, Needs, Problem
+from multiway.models.sparse.line_width import line_width
 from multiway.models.sparse.recovery import Mode, Recovery, count_compounds, separate
 from multiway.numerics.arrays import Array
 
@@ -22,9 +23,9 @@ class SCA:
     imaginary part from the Hilbert transform along f2. Every compound needs points of its own, and there may
     be more compounds than mixtures. The result gains ``negentropy`` and ``rmse``.
 
-    Two things differ from the paper. Points are tested on the slope of the spectrum, since the long tails of
-    dispersive lines leave few pure points in the spectrum itself. And the clustering function is climbed in
-    all the mixtures at once, not in pairs of them.
+    Two things differ from the paper. Points are tested on the smoothed second derivative, since the long
+    tails of dispersive lines leave few pure points in the spectrum itself. And the clustering function is
+    climbed in all the mixtures at once, not in pairs of them.
 
     Parameters
     ----------
@@ -51,8 +52,8 @@ class SCA:
 
     needs: ClassVar[Needs] = Needs(enough_spectra=False)
 
-    angle: float = 2.0
-    threshold: float = 0.005
+    angle: float = 3.0
+    threshold: float = 0.002
     dispersion: float = 0.04
     recovery: Recovery = "linear-program"
     penalty: float = 1.0
@@ -72,7 +73,7 @@ class SCA:
 
     def _points(self, problem: Problem) -> Array:
         """Return the single-analyte points, each as the real vector that both of its parts lie along."""
-        real, imaginary = _strong_slopes(problem, self.threshold)
+        real, imaginary = _strong_curvatures(problem, self.threshold)
         squares = np.sum(real**2, axis=0), np.sum(imaginary**2, axis=0)
         cross = np.sum(real * imaginary, axis=0)
         cosines = np.abs(cross) / np.sqrt(squares[0] * squares[1] + 1e-60)
@@ -81,26 +82,30 @@ class SCA:
         return (real * np.sqrt(squares[0]) + imaginary * np.sqrt(squares[1]) * np.sign(cross))[:, single]
 
 
-def _strong_slopes(problem: Problem, threshold: float) -> tuple[Array, Array]:
-    """Return both parts of the slope at its strongest points, one spectrum at a time to spare memory."""
-    scale = float(max(problem.matrix.max(), -problem.matrix.min()))
+def _strong_curvatures(problem: Problem, threshold: float) -> tuple[Array, Array]:
+    """Return both parts of the curvature at its strongest points, one spectrum at a time to spare memory."""
     rows = range(len(problem.matrix))
-    energy = sum(np.abs(_slope(problem, row, scale)) ** 2 for row in rows)
-    noise = 4 * (problem.noise / scale) ** 2 * (len(rows) + 50)
-    floor = max(threshold**2 * energy.max(), min(noise, energy.max() / 4))
+    top = max(problem.matrix.max(), -problem.matrix.min())
+    length = problem.spectral_shape[-1]
+    frequencies = 2 * np.pi * np.fft.rfftfreq(length) * max(1.5, line_width(problem) / 4)
+    response = frequencies**2 * np.exp(-(frequencies**2) / 2)
+    noise = float(problem.noise / top) * np.sqrt(4 * np.sum(response**2) / length)
+    response = (response / top).astype(problem.matrix.dtype)
+    energy = sum(np.abs(_filtered(problem, row, response)) ** 2 for row in rows)
+    floor = max(threshold**2 * np.max(energy), min(noise**2 * (len(rows) + 100), np.max(energy) / 25))
     strong = np.flatnonzero(energy > floor)
     strong = strong[:: 1 + len(strong) // _MOST_POINTS]
-    slopes = np.array([_slope(problem, row, scale)[strong] for row in rows], dtype=complex)
-    return slopes.real, slopes.imag
+    curvatures = np.array([_filtered(problem, row, response)[strong] for row in rows], dtype=complex)
+    return curvatures.real, curvatures.imag
 
 
-def _slope(problem: Problem, row: int, scale: float) -> Array:
-    from scipy.fft import irfft, rfft
+def _filtered(problem: Problem, row: int, response: Array) -> Array:
+    """Return one spectrum, complex, with its Fourier transform along f2 multiplied by `response`."""
+    from scipy.fft import ifft, irfft, rfft
 
-    real = problem.matrix[row].reshape(problem.spectral_shape) / scale
+    shape = problem.spectral_shape
+    real = rfft(problem.matrix[row].reshape(shape)) * response
     if problem.imaginary is None:
-        imaginary = irfft(-1j * rfft(real), real.shape[-1])
-    else:
-        imaginary = problem.imaginary[row].reshape(real.shape) / scale
-    values = real + 1j * imaginary
-    return (np.roll(values, -1, axis=-1) - np.roll(values, 1, axis=-1)).ravel()
+        return ifft(2 * real, shape[-1]).ravel()  # positive times alone give the analytic signal
+    imaginary = rfft(problem.imaginary[row].reshape(shape)) * response
+    return (irfft(real, shape[-1]) + 1j * irfft(imaginary, shape[-1])).ravel()

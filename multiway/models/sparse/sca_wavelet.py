@@ -7,6 +7,7 @@ import numpy as np
 
 from multiway.models.options import check_options
 from multiway.models.protocol import Factors, Needs, Problem
+from multiway.models.sparse.line_width import line_width
 from multiway.models.sparse.recovery import Mode, Recovery, count_compounds, separate
 from multiway.numerics.arrays import Array
 
@@ -58,7 +59,7 @@ class WaveletSCA:
 
     wavelet: Mother = "morlet"
     scales: Literal["peaks", "strongest"] = "peaks"
-    bandwidth: float = 2.0
+    bandwidth: float = 1.0
     threshold: float = 0.005
     dispersion: float = 0.04
     recovery: Recovery = "linear-program"
@@ -84,7 +85,7 @@ class WaveletSCA:
         if self.scales == "strongest":
             points = _at_strongest_scale(spectra, self.wavelet)
         else:
-            points = _around_peaks(spectra, noise, self.wavelet, self.bandwidth)
+            points = _around_peaks(spectra, noise, self.wavelet, self.bandwidth * line_width(problem))
         lengths = np.linalg.norm(points, axis=0)
         floor = min(noise * np.sqrt(len(spectra) + 200), lengths.max() / 2)
         return points[:, lengths > max(self.threshold * lengths.max(), floor)]
@@ -112,14 +113,14 @@ def _at_strongest_scale(spectra: Array, wavelet: Mother) -> Array:
     return wavelet_coefficients(rising, wavelet, best).real
 
 
-def _around_peaks(spectra: Array, noise: float, wavelet: Mother, bandwidth: float) -> Array:
-    from scipy.signal import find_peaks, peak_widths
+def _around_peaks(spectra: Array, noise: float, wavelet: Mother, width: float) -> Array:
+    from scipy.signal import find_peaks
 
     envelope = np.pad(np.linalg.norm(spectra, axis=0), 1)
     peaks = find_peaks(envelope, prominence=min(6 * noise, envelope.max() / 2))[0]
     peaks = peaks[np.argsort(-envelope[peaks], kind="stable")[:_MOST_PEAKS]]
     # At scale one, both wavelets pass a band of about two radians.
-    scale = 2 / max(bandwidth * peak_widths(envelope, peaks[:1])[0][0], 2)
+    scale = 2 / max(width, 2)
     before, length = round(_CENTRES[wavelet] / scale), round((_CENTRES[wavelet] + 5) / scale)
     padded = np.pad(spectra, ((0, 0), (before, length)))
     bands = padded[:, (peaks - 1)[:, None] + np.arange(length)]
