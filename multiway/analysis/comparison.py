@@ -74,7 +74,7 @@ def compare(
     >>> comparison["support"].values.tolist()
     [3, 3, 3]
     """
-    posed = pose(cube, random_state=random_state)
+    posed = pose(cube, random_state=random_state, stream=True)
     true = None if truth is None else _true_spectra(truth, posed)
     count = n_components
     if count is None:

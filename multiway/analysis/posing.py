@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from multiway.cube.chunking import in_slabs, is_streamed
 from multiway.cube.schema import law_of, series_dims, spectral_dims, validate
 from multiway.cube.unfolding import Layout, unfold
 from multiway.errors import DataError
 from multiway.models.protocol import Problem, Series
 from multiway.numerics.arrays import Array
+from multiway.numerics.blocks import is_chunked, map_blocks
 from multiway.numerics.noise import estimate_noise
 
 
@@ -31,16 +33,21 @@ def pose(
     known_spectra: xr.DataArray | None = None,
     random_state: int = 0,
     progress: Callable[[float], None] | None = None,
+    stream: bool = False,
 ) -> Posed:
-    """Validate a cube and unfold it to spectrum × point, with ppm falling along each axis."""
+    """Validate a cube and unfold it to spectrum × point, with ppm falling along each axis.
+
+    With `stream`, a cube that is chunked, or large and still on disk, is not loaded.
+    """
     cube = validate(cube)
+    cube = in_slabs(cube) if stream and is_streamed(cube) else cube.compute()
     cube = cube.squeeze([dim for dim in series_dims(cube) if cube.sizes[dim] == 1])
     series = tuple(Series(dim, cube.sizes[dim], law_of(cube, dim)) for dim in series_dims(cube))
     _check_series(series)
     spectral = spectral_dims(cube)
     orders = {dim: _falling(cube[dim].values) for dim in spectral}
     cube = cube.isel(orders)
-    values, layout = unfold(cube.compute(), series_dims(cube), spectral)
+    values, layout = unfold(cube, series_dims(cube), spectral)
     _check_values(values)
     matrix = _read_only(values.real)
     known, names = _known(known_spectra, cube) if known_spectra is not None else (None, ())
@@ -67,6 +74,8 @@ def _falling(axis: Array) -> Array | slice:
 
 
 def _read_only(array: Array) -> Array:
+    if is_chunked(array):
+        return array
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
@@ -83,8 +92,12 @@ def _check_series(series: tuple[Series, ...]) -> None:
             raise DataError(f"Every step along {one.name} is the same. Check the list of gradients or delays.")
 
 
+def _range(values: Array) -> tuple[float, float]:
+    return np.fmin.reduce(values.real, axis=None), np.fmax.reduce(values.real, axis=None)
+
+
 def _check_values(values: Array) -> None:
-    low, high = np.fmin.reduce(values.real, axis=None), np.fmax.reduce(values.real, axis=None)
+    low, high = _range(np.array(list(map_blocks(_range, values)))) if is_chunked(values) else _range(values)
     if np.isinf([low, high]).any():
         raise DataError("The data hold infinite values. Exclude them, or set them to NaN to mark them missing.")
     if np.isnan(high):

@@ -13,13 +13,15 @@ from multiway.analysis.assembly import assemble
 from multiway.analysis.posing import Posed, pose
 from multiway.analysis.provenance import stamp
 from multiway.cube.notes import with_notes
+from multiway.cube.chunking import is_streamed
+from multiway.cube.schema import validate
 from multiway.diagnostics.assessment import assess
 from multiway.diagnostics.findings import findings
 from multiway.errors import DataError, MultiwayWarning
 from multiway.models.auto.method import Auto
 from multiway.models.protocol import Method, Problem
 from multiway.models.registry import method_class, name_of
-from multiway.models.suitability import require_suitable
+from multiway.models.suitability import require_streaming, require_suitable
 
 
 def unmix(
@@ -37,7 +39,7 @@ def unmix(
     ----------
     cube
         Spectra along ``f2`` (and ``f1``), with one or more series dimensions. Of complex data, the real
-        part is unmixed. NaN means missing.
+        part is unmixed. NaN means missing. A chunked cube is read a few chunks at a time.
     n_components
         The number of compounds, known ones included. By default it is chosen from the data.
     method
@@ -67,7 +69,9 @@ def unmix(
     >>> result["spectra"].dims, result["diffusion_coefficient"].units
     (('component', 'f2'), 'm2 s-1')
     """
-    posed = pose(cube, known_spectra=known_spectra, random_state=random_state, progress=progress)
+    if is_streamed(cube := validate(cube)):
+        require_streaming(_instance(method), known_spectra is not None)
+    posed = pose(cube, known_spectra=known_spectra, random_state=random_state, progress=progress, stream=True)
     result = solve(posed, n_components, method)
     for line in result.attrs["warnings"].splitlines():
         warnings.warn(line, MultiwayWarning, stacklevel=2)

@@ -28,6 +28,8 @@ class Needs:
     """The spectra have no f1."""
     complete: bool = True
     """No value is missing."""
+    streams: bool = False
+    """The method reads the matrix only through `multiway.numerics.blocks`, so it need not fit in memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,10 @@ class Problem:
     """A cube without its labels. The arrays are read-only."""
 
     matrix: Array
-    """Spectrum × point, real, in the data's own units and precision. The last series runs fastest."""
+    """Spectrum × point, real, in the data's own units and precision. The last series runs fastest.
+
+    A method that streams may be given a Dask array.
+    """
     series: tuple[Series, ...]
     axes: tuple[Array, ...]
     """The ppm of (f1 and) f2, each falling; they may have gaps. A row of `matrix` reshapes to them."""
@@ -130,7 +135,7 @@ class Method(Protocol):
 
     A method may also have ``count(problem) -> int``, to choose the number of compounds by its own theory;
     ``objection(problem) -> str | None``, for a need that `Needs` cannot state; and the class variable
-    ``holds_known_spectra = True``.
+    ``holds_known_spectra = True``. A property ``loads_all`` is true where an option stops it streaming.
     """
 
     needs: ClassVar[Needs]

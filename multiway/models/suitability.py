@@ -3,8 +3,10 @@
 import numpy as np
 
 from multiway.errors import DataError
+from multiway.models.compression import moments
 from multiway.models.protocol import Method, Problem
 from multiway.models.registry import METHODS, method_class, name_of
+from multiway.numerics.blocks import is_chunked
 
 
 def objection(method: Method, problem: Problem, n_components: int | None = None) -> str | None:
@@ -21,6 +23,11 @@ def objection(method: Method, problem: Problem, n_components: int | None = None)
         return f"cannot find {n_components} compounds in {rows} spectra"
     if problem.known_spectra is not None and not getattr(method, "holds_known_spectra", False):
         return "cannot hold known spectra fixed"
+    if is_chunked(problem.matrix):
+        if not streams(method) or problem.known_spectra is not None:
+            return "cannot stream these data from disk (load them: cube.load(), or --no-lazy)"
+        if moments(problem).scattered_gaps:
+            return "cannot stream data with scattered missing values (load them: cube.load(), or --no-lazy)"
     if needs.complete and has_gaps(problem):
         return "cannot take missing values (NaN)"
     if needs.non_negative and is_signed(problem):
@@ -45,11 +52,31 @@ def require_suitable(method: Method, problem: Problem, n_components: int | None)
     if reason := objection(method, problem, n_components):
         others = suitable_methods(problem, n_components)
         remedy = f"Methods that can take these data: {', '.join(others)}." if others else "Ask for fewer."
+        if not others and is_chunked(problem.matrix):
+            remedy = "No other method can take them as they are."
         raise DataError(f"{name_of(method)} {reason}. {remedy}")
+
+
+def streams(method: Method) -> bool:
+    """Tell whether `method`, with its options, can work on a matrix that is not in memory."""
+    return method.needs.streams and not getattr(method, "loads_all", False)
+
+
+def require_streaming(method: Method, known_spectra: bool) -> None:
+    """Raise a DataError if `method` would have to load a cube that is to stay on disk."""
+    if streams(method) and not known_spectra:
+        return
+    others = ", ".join(name for name in METHODS if streams(method_class(name)()))
+    raise DataError(
+        f"{name_of(method)} cannot stream a cube in chunks{' with these options' * method.needs.streams}. "
+        f"By default these can: {others}. Or load the cube whole, with cube.load() or --no-lazy."
+    )
 
 
 def has_gaps(problem: Problem) -> bool:
     """Tell whether any value is missing."""
+    if is_chunked(problem.matrix):
+        return bool(moments(problem).counts.min() < problem.matrix.shape[1])
     if "gaps" not in problem.memory:
         problem.memory["gaps"] = bool(np.isnan(problem.matrix.max()))
     return problem.memory["gaps"]

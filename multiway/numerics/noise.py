@@ -3,6 +3,7 @@
 import numpy as np
 
 from multiway.numerics.arrays import Array
+from multiway.numerics.blocks import take_columns
 
 _SAMPLE = 2**17
 _MEDIAN_TO_SIGMA = 1.4826
@@ -30,9 +31,9 @@ def estimate_noise(matrix: Array) -> float:
 def _sample(matrix: Array) -> Array:
     """Take stretches spread over the spectrum, less missing rows and points and those set to zero."""
     length = 256
-    step = max(1, matrix.size // _SAMPLE)
-    columns = np.flatnonzero(np.arange(matrix.shape[1]) // length % step == 0)
-    sample = matrix[:, columns].astype(float)
+    # Eight stretches at least, however long the series; an odd step, lest all lie at one f2 of a plane.
+    step = min(matrix.size // _SAMPLE, matrix.shape[1] // (8 * length)) | 1
+    sample = take_columns(matrix, np.arange(matrix.shape[1]) // length % step == 0).astype(float)
     sample = sample[np.isfinite(sample).mean(axis=1) > 0.5]
     gaps = ~np.isfinite(sample)
     complete = ~gaps.any(axis=0)

@@ -30,7 +30,7 @@ def reduce(problem: Problem, used: Array, n_components: int) -> Reduced:
     summary = moments(problem)
     complete = used.all() and summary.counts.min() == problem.matrix.shape[1]
     if complete and len(used) <= 6:
-        return Reduced(np.eye(len(used)), problem.matrix, used, summary.gram)
+        return Reduced(np.eye(len(used)), np.asarray(problem.matrix), used, summary.gram)
     size = max(min(summary.rank() + 2, _MOST_DIRECTIONS), n_components + 2)
     spanning = [summary.directions()[:, :size]]
     if len(problem.series) == 1 and (law := problem.series[0].law):

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from multiway.models.decay.rates import NEEDS, curves_of, factors_at, strong_points
+from multiway.models.decay.rates import LAWS, curves_of, factors_at, strong_points
 from multiway.models.law_fit import closest_curves
 from multiway.models.options import check_options
 from multiway.models.protocol import Factors, Needs, Problem
@@ -40,7 +40,7 @@ class MCRNLR:
     [4.0, 6.0, 9.0]
     """
 
-    needs: ClassVar[Needs] = NEEDS
+    needs: ClassVar[Needs] = Needs(laws=LAWS)
 
     max_iter: int = 500
     tol: float = 1e-6

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from multiway.models.decay.rates import NEEDS, curves_of, factors_at, least_residual, strong_points
+from multiway.models.decay.rates import LAWS, curves_of, factors_at, least_residual, strong_points
 from multiway.models.options import check_options
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.numerics.arrays import Array
@@ -41,7 +41,7 @@ class OUTSCORE:
     [4.0, 6.0, 9.0]
     """
 
-    needs: ClassVar[Needs] = NEEDS
+    needs: ClassVar[Needs] = Needs(laws=LAWS)
 
     fixed: tuple[float, ...] = ()
     n_starts: int = 4

@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from multiway.errors import DataError
-from multiway.models.protocol import Factors, Needs, Problem
+from multiway.models.protocol import Factors, Problem
 from multiway.models.tensor.compressed import gram_root, signal_points, solve_spectra
 from multiway.models.tensor.modes import Curves
 from multiway.models.tensor.search import cancellation
@@ -15,7 +15,6 @@ from multiway.numerics.blocks import take_columns
 from multiway.physics.laws import Law
 
 LAWS = ("diffusion", "cpmg", "inversion-recovery", "saturation-recovery")
-NEEDS = Needs(laws=LAWS)
 
 _MOST_POINTS = 4096
 

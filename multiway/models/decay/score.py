@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from multiway.models.decay.rates import NEEDS, curves_of, factors_at, least_residual, strong_points
+from multiway.models.decay.rates import LAWS, curves_of, factors_at, least_residual, strong_points
 from multiway.models.options import check_options
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.models.tensor.variable_projection import Solution
@@ -44,7 +44,7 @@ class SCORE:
     [0.6, 1.4, 4.0]
     """
 
-    needs: ClassVar[Needs] = NEEDS
+    needs: ClassVar[Needs] = Needs(laws=LAWS, streams=True)
 
     fixed: tuple[float, ...] = ()
     non_negative: bool = False

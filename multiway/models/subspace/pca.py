@@ -23,7 +23,7 @@ class PCA:
     Pearson, Philos. Mag. 1901, 2, 559.
     """
 
-    needs: ClassVar[Needs] = Needs()
+    needs: ClassVar[Needs] = Needs(streams=True)
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
         moments = gram(problem.matrix)

@@ -27,12 +27,16 @@ class SVD:
     Halko, Martinsson and Tropp, SIAM Rev. 2011, 53, 217 (the randomised solver).
     """
 
-    needs: ClassVar[Needs] = Needs()
+    needs: ClassVar[Needs] = Needs(streams=True)
 
     solver: Literal["full", "randomised", "arpack"] = "full"
 
     def __post_init__(self) -> None:
         check_options(self)
+
+    @property
+    def loads_all(self) -> bool:
+        return self.solver != "full"
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
         directions = self._directions(problem, n_components)

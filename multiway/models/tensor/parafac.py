@@ -66,7 +66,7 @@ class PARAFAC:
     [0.6, 1.0, 1.7, 3.2]
     """
 
-    needs: ClassVar[Needs] = Needs(three_way=True, complete=False)
+    needs: ClassVar[Needs] = Needs(three_way=True, complete=False, streams=True)
 
     free: tuple[str, ...] = ()
     non_negative: tuple[str, ...] = ()
