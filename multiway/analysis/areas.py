@@ -47,21 +47,31 @@ def areas_per_proton(result: xr.Dataset, protons: Protons | None) -> tuple[Array
         index = component_index(result, key)
         part = result.isel(component=index)
         part = part if region is None else part.isel(f2=inside(result["f2"].values, region))
-        spread = part["spectra_stderr"] if "spectra_stderr" in part else 0 * part["spectra"]
-        area, error = _area(part["spectra"].values.real.astype(float), spread.values.real.astype(float))
+        area, error = _area(part)
         areas[index], errors[index] = area / float(number), error / float(number)
     return areas, errors
 
 
-def _area(spectrum: Array, errors: Array) -> tuple[float, float]:
-    """Sum a spectrum. Noise averages out over its points; the error above the noise is misfit, which adds up."""
-    present = ~np.isnan(spectrum)
-    spectrum, errors = spectrum[present], np.nan_to_num(errors[present])
-    if not spectrum.size:
-        return np.nan, np.nan
-    noise = float(np.median(errors))
-    peaks = np.abs(spectrum) > 4 * noise
-    misfit = np.sqrt(np.maximum(errors[peaks] ** 2 - (1.5 * noise) ** 2, 0)).sum()
+def _area(part: xr.Dataset) -> tuple[float, float]:
+    """Sum one component's spectrum. Its error comes from noise, misfit, and wings lost in the noise."""
+    spectrum = np.nan_to_num(part["spectra"].values.real.astype(float))
+
+    def beside(name: str) -> Array:
+        return (
+            np.nan_to_num(part[name].transpose(*part["spectra"].dims).values) if name in part else 0 * spectrum
+        )
+
+    sizes, errors = np.abs(spectrum), beside("spectra_stderr")
+    if not sizes.any():
+        return 0.0, 0.0
     # Edited spectra have peaks of both signs, which must not cancel.
-    area = np.where(peaks, np.abs(spectrum), spectrum).sum()
-    return float(area), float(np.hypot(noise * np.sqrt(np.count_nonzero(spectrum)), misfit))
+    peaks = sizes > 4 * errors
+    area = float(np.where(peaks, sizes, spectrum).sum())
+    noise = np.linalg.norm(errors[sizes > 0])
+    # Misfit does not average out from point to point.
+    excess = np.sqrt(np.maximum(beside("residual_rms") ** 2 - (2 * part.attrs.get("noise_level", 0)) ** 2, 0))
+    misfit = (sizes * excess)[peaks].sum() / max((sizes * beside("data_rms"))[peaks].sum(), 1e-300)
+    # A Lorentzian has (2/π) √(level/height) of its area below a level.
+    # Most of that loss is alike for all compounds, and cancels.
+    wings = 0.14 * np.sqrt(errors.flat[sizes.argmax()] / sizes.max())
+    return area, float(np.linalg.norm([noise, misfit * area, wings * area]))

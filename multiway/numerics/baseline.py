@@ -57,8 +57,11 @@ def _on_curve(means: Array, candidates: Array, waves: float) -> tuple[Array, Arr
     """Return the candidates that lie on a curve through themselves, and each bin's distance from it."""
     quiet = candidates
     for _ in range(12):
-        distance = _size(means - _smooth(means, quiet, waves))
-        limit = _TOLERANCE * np.median(distance[candidates])
+        curves = _smooth(means, quiet, waves)
+        distance = _size(means - curves)
+        # No smoother follows a strong roll to within the noise.
+        roll = np.median(_size(curves - np.median(curves, axis=1, keepdims=True))[candidates])
+        limit = max(_TOLERANCE * np.median(distance[candidates]), 0.25 * roll)
         trial = candidates & (_widened(distance, len(quiet) // 400) <= limit)
         if trial.sum() < 0.3 * candidates.sum() or (trial == quiet).all():
             break

@@ -57,7 +57,7 @@ class Scale:
     def with_errors(
         self, areas: Array, area_errors: Array, profiles: Array, errors: Array
     ) -> tuple[Array, Array]:
-        """Return the concentrations and their errors, to first order; NaN where the standard is lost in noise."""
+        """Return concentrations and first-order errors; NaN where the standard is lost in the noise."""
         if self.standard is not None:
             lost = np.abs(profiles[:, [self.standard]]) <= 3 * errors[:, [self.standard]]
             profiles = np.where(lost, np.nan, profiles)

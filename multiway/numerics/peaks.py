@@ -25,11 +25,23 @@ def _combined(matrix: Array, which: slice) -> Array:
     return np.linalg.eigh(sample @ sample.T)[1][:, which].T.astype(matrix.dtype) @ matrix
 
 
+def unsteadiness(matrix: Array) -> float:
+    """Return how much the shapes of the strongest stretches vary along the series, relative to their size."""
+    length = max(2, matrix.shape[1] // 256)
+    stretches = matrix[:, : matrix.shape[1] // length * length].reshape(len(matrix), -1, length).swapaxes(0, 1)
+    sizes = np.linalg.norm(stretches, axis=(1, 2))
+    strongest = np.argsort(-sizes)[: min(16, np.count_nonzero(sizes))]
+    if not strongest.size:
+        return 0.0
+    changes = np.linalg.norm(np.linalg.svd(stretches[strongest], compute_uv=False)[:, 1:], axis=1)
+    return float(np.average(changes / sizes[strongest], weights=np.sqrt(sizes[strongest])))
+
+
 def pick_peaks(heights: Array, axes: tuple[Array, ...], threshold: float) -> list[Box]:
     """Return a box round each peak of a positive spectrum of any dimension, in the order of the axes.
 
     A maximum is a peak if, on every side, the spectrum falls to half its height before it rises above it.
-    Its box ends at a tenth of its height or in the valley before the next peak, and never spans a gap.
+    Its box ends at 2 % of its height or in the valley before the next peak, and never spans a gap.
     """
     places = [_with_gaps(axis) for axis in axes]
     spaced = np.zeros([place[-1] + 1 + place[0] for place in places], heights.dtype)
@@ -75,9 +87,9 @@ def _reach(side: Array, threshold: float) -> int:
     fallen = int(np.argmax(side <= min(height / 2, height - 0.7 * threshold)))
     if not fallen or side[:fallen].max() > height:
         return 0
-    side = side[fallen : 6 * fallen + 1]
+    side = side[fallen : 7 * fallen + 1]
     valley = np.minimum.accumulate(side)
-    ended = (side <= height / 10) | (side - valley > np.maximum(0.5 * threshold, 0.1 * valley))
+    ended = (side <= height / 50) | (side - valley > np.maximum(0.5 * threshold, valley))
     return fallen + int(side[: np.argmax(ended) + 1 if ended.any() else None].argmin())
 
 

@@ -79,7 +79,8 @@ class PhaseCriterion:
         heights = (turns * (self._tops * np.exp(-1j * first * (self._top_places - self._pivot)))).real
         mixed = 1 - np.abs(heights.sum(axis=1)) / np.maximum(np.abs(heights).sum(axis=1), 1e-300)
         spread = np.log1p(real**2) @ self._weights / self._worst.sum()
-        return spread + 0.05 * mixed + 0.006 * abs(first) / np.pi
+        half_turns = abs(first) / np.pi
+        return spread + 0.05 * mixed + 0.005 * (half_turns + half_turns**2)
 
     def _refine(self, angle: float, first: float, first_step: float) -> Phase:
         offsets, step = np.linspace(-1, 1, 5), np.radians(6)
@@ -93,9 +94,31 @@ class PhaseCriterion:
 
 def leading_profile(rows: Array) -> Array:
     """Return the real weights, of length one and either sign, that gather most of the rows' peaks."""
-    lag = max(1, rows.shape[1] // 512)
-    slopes = (rows[:, lag:] - rows[:, :-lag]).astype(complex)
+    slopes = _slopes(rows)
     return np.linalg.eigh((slopes @ slopes.conj().T).real)[1][:, -1]
+
+
+def phase_drifts(rows: Array) -> Array:
+    """Return each row's zero-order phase relative to the others, for a series of few compounds.
+
+    Without drift, every row is a real combination of the compounds' spectra, so the projector onto the
+    leading profiles is real. Drift puts exp(i(θⱼ - θₖ)) on its entries, and squaring them removes their signs.
+    """
+    slopes = _slopes(rows)
+    energies, profiles = np.linalg.eigh(slopes @ slopes.conj().T)
+    noise = np.median(energies[: (len(rows) + 1) // 2])
+    rank = int(np.clip(np.count_nonzero(energies > 2 * noise), 1, max(1, len(rows) // 3)))
+    leading = profiles[:, -rank:]
+    doubled = np.linalg.eigh((leading @ leading.conj().T) ** 2)[1][:, -1]
+    signal = np.abs(leading) ** 2 @ (energies[-rank:] - noise)
+    angles = np.angle(doubled * (signal @ doubled).conj()) / 2
+    # A row that is lost in the noise is hardly turned.
+    return angles * signal / np.maximum(signal + 200 * noise / slopes.shape[1], 1e-300)
+
+
+def _slopes(rows: Array) -> Array:
+    lag = max(1, rows.shape[1] // 512)
+    return (rows[:, lag:] - rows[:, :-lag]).astype(complex)
 
 
 def _significant_slopes(spectrum: Array, positions: Array) -> tuple[Array, Array, Array]:

@@ -10,7 +10,7 @@ import xarray as xr
 from multiway.errors import DataError, MultiwayWarning
 from multiway.numerics.arrays import Array
 from multiway.numerics.noise import estimate_noise
-from multiway.numerics.peaks import box_noise, quiet_spectra
+from multiway.numerics.peaks import box_noise, quiet_spectra, unsteadiness
 from multiway.numerics.phase import leading_profile
 from multiway.processing.grid import analytic, grid_of, to_frequency, to_time
 from multiway.processing.rows import inside, rows_of
@@ -78,18 +78,24 @@ def deconvolve(
     if weak.all():
         raise DataError(f"There is no strong peak in the reference region {tuple(region)}. Choose a singlet.")
     if (weak & spectra.any(axis=1)).any():
-        warnings.warn(
+        _warn(
             f"The reference peak is weak in {weak.sum()} of {len(weak)} spectra, whose drift is only partly "
-            "corrected. Choose a singlet that decays more slowly, if there is one.",
-            MultiwayWarning,
-            stacklevel=2,
+            "corrected. Choose a singlet that decays more slowly, if there is one."
         )
     mean = areas @ singlets / (areas @ areas)
     centre, width = _centre_and_width(mean)
     width = width if line_width is None else line_width / (rows.frequency * grid.step)
     ideal = _line(grid.size, centre, Window(width) if shape == "lorentzian" else Window(0, width)) * taper
-    corrections = _corrections(singlets, mean, ideal / ideal.sum(), noise)
-    spectra = to_frequency(to_time(spectra) * corrections).real
+    corrections, common = _corrections(singlets, mean, ideal / ideal.sum(), noise)
+    spectra = _convolved(spectra, corrections)
+    if (
+        unsteadiness(spectra[:, taper == 0])
+        > 1.3 * unsteadiness(_convolved(grid.values.real, common)[:, taper == 0]) + 1e-3
+    ):
+        _warn(
+            "Reference deconvolution made the other peaks less steady, so the reference does not drift as they "
+            "do. Choose another singlet (not water, and clear of other peaks), or leave the step out."
+        )
     hertz = (
         f"{width * grid.step * rows.frequency:.3g} Hz" if "frequency" in cube["f2"].attrs else "its own width"
     )
@@ -97,6 +103,14 @@ def deconvolve(
     return forget_window(
         rows.rebuild(grid.sample(analytic(spectra) if np.iscomplexobj(cube) else spectra), note)
     )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, MultiwayWarning, stacklevel=3)
+
+
+def _convolved(spectra: Array, corrections: Array) -> Array:
+    return to_frequency(to_time(spectra) * corrections).real
 
 
 def _phase_turns(singlets: Array, noise: float) -> Array:
@@ -125,11 +139,14 @@ def _line(size: int, centre: float, decay: Window) -> Array:
     return to_frequency(decay.weights(np.abs(times), 1) * np.exp(-2j * np.pi * centre * times)).real
 
 
-def _corrections(singlets: Array, mean: Array, ideal: Array, noise: float) -> Array:
-    """Divide the ideal FID by each singlet's, as a Wiener filter whose fallback is the mean correction."""
+def _corrections(singlets: Array, mean: Array, ideal: Array, noise: float) -> tuple[Array, Array]:
+    """Divide the ideal FID by each singlet's, as a Wiener filter that falls back on the mean correction.
+
+    Return that too.
+    """
     areas = singlets.sum(axis=1, keepdims=True)
     fids, mean, ideal = np.fft.fft(singlets), np.fft.fft(mean), np.fft.fft(ideal)
     floor = (2 * noise) ** 2 / (areas**2).sum() + 1e-6
     common = ideal * mean.conj() / (np.abs(mean) ** 2 + floor)
     floors = (2 * noise) ** 2 + 1e-6 * areas**2
-    return (areas * ideal * fids.conj() + floors * common) / (np.abs(fids) ** 2 + floors)
+    return (areas * ideal * fids.conj() + floors * common) / (np.abs(fids) ** 2 + floors), common

@@ -5,9 +5,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from multiway.cube.notes import with_notes
+from multiway.cube.schema import STEPS
 from multiway.errors import DataError
 from multiway.numerics.arrays import Array
-from multiway.numerics.phase import Phase, PhaseCriterion, leading_profile
+from multiway.numerics.peaks import unsteadiness
+from multiway.numerics.phase import Phase, PhaseCriterion, leading_profile, phase_drifts
 from multiway.processing.grid import analytic, grid_of
 from multiway.processing.rows import Rows, rows_of
 
@@ -120,7 +122,15 @@ def _representative(rows: Rows, values: Array) -> Array:
 def _drifts(rows: Rows, values: Array) -> Array:
     """Return the angle of each spectrum, as a column."""
     spectra, positions = rows.by_spectrum(np.nan_to_num(values)).sum(axis=1), rows.positions
-    return rows.to_rows(np.array([PhaseCriterion(row, positions).best_zero_order().zero for row in spectra]))
+    drifts = np.array([PhaseCriterion(row, positions).best_zero_order().zero for row in spectra])
+    if len(spectra) >= 6 and STEPS.keys() & set(rows.others):
+        # Noise misleads the estimate from each spectrum's own wings. Comparing the spectra is more precise,
+        # but takes a moving line for a turning one, so it must agree where the signal is strong.
+        relative, energies = phase_drifts(spectra), np.linalg.norm(np.diff(spectra), axis=1) ** 2
+        agrees = np.cov(relative - drifts, aweights=energies, bias=True) < _SOUND**2
+        choices = [0 * drifts, drifts, *[relative] * int(agrees)]
+        drifts = min(choices, key=lambda angles: unsteadiness((spectra * np.exp(-1j * angles[:, None])).real))
+    return rows.to_rows(drifts)
 
 
 def _angles(degrees: ArrayLike | None, rows: Rows) -> Array:
