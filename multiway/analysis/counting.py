@@ -42,10 +42,10 @@ def scan(cube: xr.DataArray, max_components: int | None = None) -> xr.Dataset:
     posed = pose(cube)
     problem, method = posed.problem, Auto()
     chosen, summary = method.count(problem), moments(problem)
-    separation, rigid = separate(problem, None, method.max_components)
+    separation, choice = separate(problem, None, method.max_components)
     stages = [separation.search.stage(count + 1) for count in range(max_components or chosen + 2)]
     rank, states = summary.rank(), [stage.state for stage in stages]
-    clusters = int((own_peak_counts(separation.search.stage(rigid).state) > 1).sum())
+    clusters = int((own_peak_counts(choice.stage.state)[choice.real] > 1).sum())
     along = {
         "evidence": (
             [np.nan] + [stage.evidence.margin for stage in stages[1:]],

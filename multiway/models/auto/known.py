@@ -27,8 +27,8 @@ def fit_beside_known(problem: Problem, count: int | None, most: int, signed: boo
     rest = replace(problem, matrix=remainder, known_spectra=None)
     try:
         # A reference never matches exactly. What it leaves behind has the known compound's profile.
-        separation, found = separate(rest, None, most)
-        leftovers = _matches(separation.search.stage(found).state.mixing, amounts).sum()
+        choice = separate(rest, None, most)[1]
+        leftovers = _matches(choice.stage.state.mixing[:, choice.real], amounts).sum()
         others = fit_rigid(rest, count and count - len(known) + int(leftovers), most, signed)
     except NoPeaksError:
         return factors

@@ -51,7 +51,7 @@ class Auto:
     moving_peaks: Literal["auto", "yes", "no"] = "auto"
     local_t1: bool = False
 
-    needs: ClassVar[Needs] = Needs(enough_spectra=False, complete=False)
+    needs: ClassVar[Needs] = Needs(enough_spectra=False, complete=False, streams=True)
     holds_known_spectra: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -60,6 +60,10 @@ class Auto:
         for name in ("signed", "moving_peaks"):
             if getattr(self, name) not in _ANSWERS:
                 raise DataError(f"{name} cannot be {getattr(self, name)!r}. Choose auto, yes or no.")
+
+    @property
+    def loads_all(self) -> bool:
+        return self.local_t1 or self.moving_peaks == "yes"
 
     def objection(self, problem: Problem) -> str | None:
         constants = [series.law.constant if series.law else None for series in problem.series]
@@ -75,7 +79,7 @@ class Auto:
         if self.local_t1 or problem.known_spectra is not None or self.follows_peaks(problem):
             found = len(self._solve(problem, None).spectra)
         else:
-            found = separate(problem, None, self.max_components)[1]
+            found = separate(problem, None, self.max_components)[1].count
         problem.memory[f"count by {self}"] = found
         return found
 

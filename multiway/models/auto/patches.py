@@ -64,11 +64,13 @@ def _strong_tiles(plane: Array, noise: float, whitening: Array) -> tuple[Array, 
     threshold = freedom + 6 * np.sqrt(2 * freedom) + 12
     quietest = whitening[0] / np.linalg.norm(whitening[0])
     found = []
-    strongest = np.zeros((1, 1))
+    strongest, level = np.zeros((1, 1)), noise
     for bands, stride in haar_levels(plane):
         strongest = finer = _pool(strongest)
+        # A window and zero filling make neighbours alike, which raises the noise of the coarser bands.
+        limits = level, min(2 * level, 8 * noise)
         for details in bands:
-            level = _band_noise(details, quietest, noise)
+            level = float(np.clip(_band_noise(details, quietest), *limits))
             tiles, energy = _tile(details, level, square=plane.shape[1] > 1)
             # Seen from too far, any cluster of peaks looks like one pure line. Its energy is then falling.
             rows, columns = np.nonzero((energy > threshold) & (energy > 0.6 * finer))
@@ -82,12 +84,12 @@ def _strong_tiles(plane: Array, noise: float, whitening: Array) -> tuple[Array, 
     return np.concatenate(all_values, axis=2), np.concatenate(all_centres), np.concatenate(extents)
 
 
-def _band_noise(details: Array, quietest: Array, noise: float) -> float:
-    """A window and zero filling make neighbours alike, which raises the noise of the coarser bands."""
+def _band_noise(details: Array, quietest: Array) -> float:
+    """Return a low estimate, since a short band may hold little but signal."""
     flat = details.reshape(len(details), -1)
     sample = np.abs(quietest @ flat[:, :: 1 + flat.shape[1] // 4096])
     level = np.quantile(sample, 0.25) / 0.3186  # the lower quartile of |N(0, 1)|
-    return float(np.clip(level * (1 - 2 / np.sqrt(len(sample))), noise, 4 * noise))
+    return float(level * (1 - 2 / np.sqrt(len(sample))))
 
 
 def _tile(details: Array, noise: float, square: bool) -> tuple[Array, Array]:

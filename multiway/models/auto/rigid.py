@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from multiway.models.auto.outliers import worst_spectrum
-from multiway.models.auto.search import Search
-from multiway.models.auto.separation import Separation
+from multiway.models.auto.separation import Choice, Separation
+from multiway.models.auto.solution import solve
 from multiway.models.compression import moments
 from multiway.models.protocol import Factors, Problem
 from multiway.numerics.arrays import Array
@@ -15,51 +15,60 @@ from multiway.numerics.arrays import Array
 
 def fit_rigid(problem: Problem, count: int | None, most: int, signed: bool | None) -> Factors:
     """Fit the compounds that the data support: no more than `count`, or if that is None, than `most`."""
-    separation, found = separate(problem, count, most)
-    factors = separation.factors(found, signed)
+    separation, choice = separate(problem, count, most)
     left_out = moments(problem).present & ~separation.reduced.used
-    doubts = tuple(_doubts(separation.search, found, count))
-    return replace(factors, left_out=left_out if left_out.any() else None, warnings=doubts)
+    return replace(
+        solve(separation, choice, signed),
+        left_out=left_out if left_out.any() else None,
+        warnings=tuple(_doubts(choice, count)),
+    )
 
 
 def rigid_mixing(problem: Problem, count: int | None, most: int) -> Array:
     """Return the profiles alone, spectrum × compound; exactly `count` of them if it is given."""
-    separation, found = separate(problem, count, most)
-    return separation.polish(count or found)[1].mixing
+    separation, choice = separate(problem, count, most)
+    if count and choice.count != count:
+        choice = Choice(separation.search.stage(count), np.ones(count, bool), choice.further)
+    return separation.polish(choice)[1].mixing
 
 
-def separate(problem: Problem, count: int | None, most: int) -> tuple[Separation, int]:
-    """Return the separation of the sound spectra, and the number of compounds that it supports."""
+def separate(problem: Problem, count: int | None, most: int) -> tuple[Separation, Choice]:
+    """Return the separation of the sound spectra, and the compounds that it supports."""
     return problem.remember(f"separation {count} {most}", lambda: _separate(problem, count, most))
 
 
-def _separate(problem: Problem, count: int | None, most: int) -> tuple[Separation, int]:
+def _separate(problem: Problem, count: int | None, most: int) -> tuple[Separation, Choice]:
     summary = moments(problem)
     used = summary.present.copy()
     while True:
         separation = Separation(problem, used.copy(), count or 1)
-        found = separation.search.count(count or most, expected=count is not None)
-        worst = worst_spectrum(summary, separation.lawful_span(found), used)
-        if worst is None or used.sum() <= 0.8 * summary.present.sum():
-            return separation, found
+        choice = separation.choose(count or most, expected=count is not None)
+        worst = None if choice.drifts else worst_spectrum(summary, separation.lawful_span(choice), used)
+        if worst is None or used.sum() - 1 < 0.8 * summary.present.sum():
+            return separation, choice
         used[worst] = False
 
 
-def _doubts(search: Search, found: int, asked: int | None) -> Iterator[str]:
+def _doubts(choice: Choice, asked: int | None) -> Iterator[str]:
     """Yield what speaks against the number of compounds."""
-    last, further = search.stage(found).evidence, search.stage(found + 1).evidence
-    if further.decisive:
+    found = choice.count
+    if choice.further.decisive:
         remedy = "Leave the number out, or raise it." if asked else "Raise max_components, or exclude regions."
         yield f"The data show more than {found} compound{'s' * (found > 1)}, so spectra are mixed. {remedy}"
-    elif further.suggestive:
+    elif choice.further.suggestive:
         yield (
             f"There may be one compound more than {found}: the evidence is suggestive, but short of decisive. "
             f"Try {found + 1} and see whether the new spectrum makes chemical sense."
         )
-    if not last.decisive:
+    if not choice.stage.evidence.decisive:
         yield (
             f"The evidence for {found} compounds, rather than {found - 1}, is weak: one may be a part of "
             "another, or rest on few peaks. Compare both results, and acquire more scans if you can."
+        )
+    if choice.drifts:
+        yield (
+            "Lines drift in position, phase or width during the series. The drift was not counted as a "
+            "compound, but it blurs the result. Correct it by reference deconvolution or alignment."
         )
 
 

@@ -48,17 +48,6 @@ class Search:
             self._grow()
         return self._stages[count - 1]
 
-    def count(self, most: int, expected: bool) -> int:
-        """Return how many compounds the data show, up to `most`. Less evidence will do if so many are `expected`."""
-        count = 1
-        while count < most:
-            evidence = self.stage(count + 1).evidence
-            if not (evidence.suggestive if expected else evidence.decisive):
-                break
-            count += 1
-        self.stage(count + 1)  # looking one further can still improve the last fit
-        return count
-
     def _grow(self) -> None:
         """Add a stage, by sequential floating selection (Pudil et al., Pattern Recognit. Lett. 1994, 15, 1119)."""
         if not self._stages:
