@@ -12,8 +12,8 @@ import xarray as xr
 from multiway.analysis.assembly import assemble
 from multiway.analysis.posing import Posed, pose
 from multiway.analysis.provenance import stamp
-from multiway.cube.notes import with_notes
 from multiway.cube.chunking import is_streamed
+from multiway.cube.notes import with_notes
 from multiway.cube.schema import validate
 from multiway.diagnostics.assessment import assess
 from multiway.diagnostics.findings import findings
