@@ -1,0 +1,113 @@
+"""Cutting a stack of spectra into segments: multiplets, or clusters of them, parted by deep valleys."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from multiway.numerics.arrays import Array
+from multiway.numerics.scales import binned, enlarged, smoothed
+
+_VALLEY = 0.3
+"""Two peaks are one segment unless the signal between them falls below this share of the lower."""
+_FOOT = 0.003
+"""A segment ends where the signal falls below this share of its top."""
+_MARGIN = 3.0
+"""In line widths: room for a soft edge, and for the peaks to move."""
+
+Box = tuple[slice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """A box of points, and the weight of each. Where segments meet, their weights add up to one."""
+
+    box: Box
+    weights: Array
+
+    def cut(self, stack: Array) -> Array:
+        """Return the segment's part of each spectrum."""
+        return stack[:, *self.box] * self.weights
+
+    def centre(self, stack: Array) -> Array:
+        """Return the centre of the segment's signal, in points along each axis."""
+        energy = (self.cut(stack) ** 2).sum(axis=0)
+        places = np.mgrid[self.box].reshape(energy.ndim, -1)
+        return places @ energy.ravel() / max(energy.sum(), np.finfo(float).tiny)
+
+
+class Landscape:
+    """The size of the signal over all spectra, blurred to about a line width, on a coarse grid."""
+
+    def __init__(self, stack: Array, noise: float, widths: Array) -> None:
+        self.shape = stack.shape[1:]
+        self.bins = np.maximum(np.round(widths / 2), 1).astype(int)
+        self.widths = widths / self.bins
+        coarse = binned(stack, self.bins)
+        coarse = coarse / coarse.dtype.type(noise)
+        sizes = smoothed(np.sqrt(np.einsum("i...,i...->...", coarse, coarse)), 0.7 * self.widths)
+        # Where no region is free of signal, the lower quartile is signal too: it is capped by the noise.
+        floor = min(float(np.quantile(sizes.ravel()[:: 1 + sizes.size // 20_000], 0.25)), 3 * len(stack) ** 0.5)
+        self.heights = sizes - floor
+        self.threshold = max(2 / np.sqrt(self.bins.prod()), floor / np.sqrt(len(stack)))
+
+    def peaks(self, most: int) -> list[Array]:
+        """Return the cells (axis × cell) of the strongest segments, strongest first, each with its top first."""
+        cells = np.flatnonzero(self.heights > self.threshold)
+        heights = self.heights.ravel()[cells]
+        tops = _join(*_climb(self.heights.shape, cells, heights), heights)
+        keep = np.flatnonzero((heights > _FOOT * heights[tops]) & (heights[tops] > 2 * self.threshold))
+        keep = keep[np.lexsort((-heights[keep], tops[keep]))]
+        groups = np.split(keep, np.flatnonzero(np.diff(tops[keep])) + 1) if keep.size else []
+        groups.sort(key=lambda group: -float(heights[group] @ heights[group]))
+        return [np.array(np.unravel_index(cells[group], self.heights.shape)) for group in groups[:most]]
+
+    def segment(self, cells: Array) -> Segment:
+        """Give a set of cells a soft edge on the full grid."""
+        margin = np.ceil(_MARGIN * self.widths).astype(int)
+        low = np.maximum(cells.min(axis=1) - margin, 0)
+        high = np.minimum(cells.max(axis=1) + 1 + margin, self.heights.shape)
+        inside = np.zeros(high - low)
+        inside[*(cells - low[:, None])] = 1
+        start, stop = low * self.bins, np.minimum(high * self.bins, self.shape)
+        weights = enlarged(smoothed(inside, 0.5 * self.widths), self.bins, tuple(stop - start))
+        return Segment(tuple(map(slice, start.tolist(), stop.tolist())), weights)
+
+
+def _climb(shape: tuple[int, ...], cells: Array, heights: Array) -> tuple[Array, Array]:
+    """Return the top that each cell reaches by steepest ascent, and all pairs of neighbouring cells."""
+    numbers = np.full(np.add(shape, 2), -1, np.int32)
+    places = np.array(np.unravel_index(cells, shape)) + 1
+    own = np.arange(len(cells))
+    numbers[*places] = own
+    steps = [step for step in product((-1, 0, 1), repeat=len(shape)) if any(step)]
+    neighbours = np.array([own, *(numbers[*(places + np.array(step)[:, None])] for step in steps)])
+    neighbours = np.where(neighbours < 0, own, neighbours)
+    tops = neighbours[heights[neighbours].argmax(axis=0), own]
+    while (tops[tops] != tops).any():
+        tops = tops[tops]
+    later = neighbours[1 + len(steps) // 2 :]
+    return tops, np.array([np.tile(own, len(later)), later.ravel()])
+
+
+def _join(tops: Array, pairs: Array, heights: Array) -> Array:
+    """Merge peaks across shallow valleys, the highest pass first; return each cell's new top."""
+    pairs = pairs[:, tops[pairs[0]] != tops[pairs[1]]]
+    passes, ends = heights[pairs].min(axis=0), np.sort(tops[pairs], axis=0)
+    order = np.argsort(-passes, kind="stable")
+    order = order[np.sort(np.unique((ends[0] * len(tops) + ends[1])[order], return_index=True)[1])]
+    parents = np.arange(len(tops))
+
+    def root(top: int) -> int:
+        while parents[top] != top:
+            parents[top] = parents[parents[top]]
+            top = parents[top]
+        return top
+
+    for height, first, second in zip(passes[order].tolist(), *ends[:, order].tolist(), strict=True):
+        lower, higher = sorted((root(first), root(second)), key=heights.__getitem__)
+        if height > _VALLEY * heights[lower]:
+            parents[lower] = higher
+    while (parents[parents] != parents).any():
+        parents = parents[parents]
+    return parents[tops]
