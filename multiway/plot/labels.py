@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 Labelled = xr.Dataset | xr.DataArray
@@ -125,7 +126,14 @@ def step_names(data: Labelled, dim: str) -> list[str]:
     """Name each step of a free dimension: by its label, else by its number from 1."""
     if dim not in data.coords:
         return [str(step + 1) for step in range(data.sizes[dim])]
-    return [f"{label:g}" if isinstance(label, float) else str(label) for label in data[dim].values]
+    labels = data[dim].values
+    if labels.dtype.kind == "M":
+        return np.datetime_as_string(labels, unit="auto").tolist()
+    if labels.dtype.kind == "m":
+        return [f"{seconds:g} s" for seconds in labels / np.timedelta64(1, "s")]
+    if labels.dtype.kind == "S":
+        return [label.decode(errors="replace") for label in labels]
+    return [f"{label:g}" if labels.dtype.kind == "f" else str(label) for label in labels]
 
 
 def shorten(text: str, length: int) -> str:

@@ -57,10 +57,12 @@ def amount_marks(
     label: str = "",
     width: float = 0.7,
 ) -> list[Mark]:
-    """Return bars for named samples, else points joined by a line, with their errors."""
+    """Return bars for named samples, else points, with their errors."""
     y, order = np.atleast_1d(amounts.values), np.argsort(x)
     if axis.names:
         marks = [bars(x, y, width, colour, label)]
+    elif amounts.dims == ("mixture",):  # samples have no order for a line to follow
+        marks = [Mark(x, y, colour, "points", label)]
     else:
         marks = [Mark(x[order], y[order], colour, label=label), Mark(x, y, colour, "points")]
     return marks if errors is None else [*marks, error_bars(x, y, errors.values, INK)]

@@ -34,6 +34,11 @@ class Scale {
     return low + ((pixel - this.start) / (this.end - this.start)) * (high - low);
   }
 
+  allows([low, high]) {
+    const fraction = (high - low) / (this.home[1] - this.home[0]);
+    return fraction > 1e-5 && fraction < 20;
+  }
+
   // Pairs of a position and its label, about `spacing` pixels apart.
   ticks(spacing) {
     const [low, high] = this.view.map(this.back);
@@ -177,7 +182,7 @@ class Plot {
 
   // Show these ranges here, and on every axis that is linked to one of ours.
   zoom(x, y) {
-    const views = new Map([[this.x, x], [this.y, y]].filter(([, view]) => view[1] - view[0] > 1e-6 * Math.abs(view[1])));
+    const views = new Map([[this.x, x], [this.y, y]].filter(([scale, view]) => scale.allows(view)));
     for (const plot of plots) {
       let changed = false;
       for (const scale of [plot.x, plot.y]) {
@@ -229,7 +234,7 @@ class Plot {
   roll(event) {
     if (!event.ctrlKey && !event.metaKey) return;
     event.preventDefault();
-    const factor = event.deltaY > 0 ? 1.2 : 1 / 1.2;
+    const factor = Math.exp(Math.max(-0.2, Math.min(0.2, event.deltaY / 100)));
     const about = (scale, pixel) => scale.view.map((end) => scale.at(pixel) + factor * (end - scale.at(pixel)));
     this.zoom(about(this.x, event.offsetX), about(this.y, event.offsetY));
   }

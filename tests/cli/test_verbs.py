@@ -134,6 +134,15 @@ def test_info_describes_instrument_data_and_takes_the_users_timing(run, measured
     assert run("info", measured / "spinsolve-t1").err.startswith("Assumed: ")
 
 
+def test_info_describes_one_by_one_what_cannot_be_stacked(run, samples):
+    plane = mw.simulate.pure_spectra(1, "cosy", shape=(16, 16))[0]
+    plane.reset_coords(drop=True).rename("intensity").to_netcdf("pure/plane.nc")
+    done = run("info", "pure")
+    assert (done.status, done.out.count("1 spectrum of")) == (0, 3)
+    assert "cannot be stacked" in done.err
+    assert run("info", "samples.nc", "nothing.nc").status == 1
+
+
 def test_methods_lists_the_registry_and_a_methods_options(run):
     assert set(METHODS) <= {line.split(" ")[0] for line in run("methods").out.splitlines()}
     assert re.search(r"^max_iter +\d+ +a whole number", run("methods", "nnsc").out, re.MULTILINE)

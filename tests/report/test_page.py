@@ -71,6 +71,14 @@ def test_a_dosy_report_leads_with_the_summary_and_zooms_together(show):
     first.dblclick()
     assert view(second) == [low, high]
 
+    page.keyboard.down("Shift")
+    drag(page, first, (0.3, 0.5), (0.5, 0.5))
+    assert view(first)[0] > low + 0.1 * (high - low)
+    assert np.ptp(view(first)) == pytest.approx(high - low)
+    page.keyboard.up("Shift")
+    first.dispatch_event("wheel", {"ctrlKey": True, "deltaY": -100})
+    assert np.ptp(view(second)) < 0.9 * (high - low)
+
 
 def test_maps_zoom_both_ways_and_names_stay_text(show):
     spectra = mw.simulate.pure_spectra(2, "edited-hsqc", shape=(64, 128))

@@ -3,14 +3,21 @@
 multiway info experiments/53
 """
 
+from __future__ import annotations
+
 from argparse import Namespace
 from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import multiway as mw
 from multiway.cli import parsing
 from multiway.cli.inputs import add_inputs, read_inputs
 from multiway.cli.workflow import show
 from multiway.errors import DataError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def add_options(parser: parsing.Parser) -> None:
@@ -19,13 +26,47 @@ def add_options(parser: parsing.Parser) -> None:
 
 
 def run(options: Namespace) -> None:
-    """Describe the inputs."""
+    """Describe the inputs as the one cube that other verbs would get; failing that, one by one."""
+    from multiway.cli.terminal import show_notes
+
+    try:
+        _describe(options.inputs, options)
+    except DataError as error:
+        members = options.inputs if len(options.inputs) > 1 else _members(Path(options.inputs[0]))
+        failures = []
+        for member in members:
+            try:
+                _describe([member], options)
+            except DataError as failure:
+                failures.append(str(failure))
+        if len(failures) == len(members) or (failures and len(options.inputs) > 1):
+            raise
+        show_notes("Warning", dict.fromkeys([*failures, str(error)]), "bold yellow")
+
+
+def _describe(inputs: list[str], options: Namespace) -> None:
+    options.caught.clear()
+    result = _saved_result(inputs[0]) if len(inputs) == 1 else None
+    show(read_inputs(Namespace(**vars(options) | {"inputs": inputs})) if result is None else result, options)
+
+
+def _saved_result(path: str) -> xr.Dataset | None:
     import xarray as xr
 
-    if len(options.inputs) == 1 and options.inputs[0].lower().endswith(".nc"):
-        with suppress(DataError):
-            saved = mw.load(options.inputs[0])
-            if isinstance(saved, xr.Dataset):
-                show(saved, options)
-                return
-    show(read_inputs(options), options)
+    from multiway.io import netcdf
+
+    with suppress(DataError, OSError):
+        if netcdf.recognises(Path(path)) and isinstance(saved := mw.load(path), xr.Dataset):
+            return saved if "method" in saved.attrs else None
+    return None
+
+
+def _members(folder: Path) -> list[str]:
+    """Return the data sets in a folder that is not itself one."""
+    from multiway.io.folders import entries
+    from multiway.io.reading import is_experiment
+
+    with suppress(OSError):
+        if folder.is_dir() and not is_experiment(folder):
+            return [str(path) for path in entries(folder) if is_experiment(path)]
+    return []

@@ -116,7 +116,7 @@ def _constant_axis(name: str, values: Array, errors: Array, reach: float = 1.0) 
     known = finite & (errors < np.abs(values))
     known = known | (finite & (errors < 0.2 * np.abs(values[known]).max(initial=0))) if known.any() else finite
     values, room = values[known], np.clip(reach * errors, 0.07 * np.abs(values), np.abs(values))[known]
-    log = bool(values.size and 0 < 10 * values.min() < values.max() and (errors[known] < values).all())
+    log = bool(values.size and 0 < 10 * values.min() < values.max() and (3 * errors[known] < values).all())
     lows = np.maximum(values - room, values / 3) if log else values - room
     return Axis(CONSTANTS[name].heading, padded(np.concatenate([lows, values + room]), 0.1, log=log), log=log)
 

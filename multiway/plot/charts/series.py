@@ -1,7 +1,5 @@
 """The data themselves: a cube's spectra, and the curve of each fitted region."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
@@ -57,6 +55,7 @@ def curves_chart(fit: xr.Dataset) -> Chart:
     panels = []
     for index in np.sort(np.argsort(-sizes)[: _MOST_CURVES // max(1, len(dims))]):
         one = fit.isel(region=index)
+        place = "/".join(f"{float(one[key]):.3f}" for key in ("position", "position_f1") if key in one.coords)
         parts = (
             [one.isel(exponential=k) for k in range(one.sizes["exponential"])]
             if "exponential" in one.dims
@@ -69,8 +68,10 @@ def curves_chart(fit: xr.Dataset) -> Chart:
             lines = [
                 f"{CONSTANTS[name].symbol} = {constant_text(part, name)}" for part in parts for name in names
             ]
-            panel = profile_panel(one, dim, colour(0))
-            panels.append(replace(panel, title="\n".join([f"{float(one['position']):.3f} ppm", *lines])))
+            place = "/".join(
+                f"{float(one[key]):.3f}" for key in ("position", "position_f1") if key in one.coords
+            )
+            panels.append(profile_panel(one, dim, colour(0), "\n".join([f"{place} ppm", *lines])))
     units = ", ".join(CONSTANTS[name].heading for name in constants_in(fit))
     shown = "" if len(panels) == len(sizes) * len(dims) else " Only the strongest regions are shown."
     return Chart(
