@@ -34,7 +34,8 @@ def labels_along(data: xr.DataArray | xr.Dataset, dim: str) -> list[str]:
     steps = data[name]
     if steps.dtype.kind not in "iuf":
         return [str(one) for one in steps.values]
-    return [f"{name} = {one:.12g} {steps.attrs.get('units', '')}".strip() for one in steps.values]
+    units = steps.attrs.get("units", {"b": "s m-2", "tau": "s", "pulse": "s"}.get(name, ""))
+    return [f"{name} = {one:.12g} {units}".strip() for one in steps.values]
 
 
 def combined_labels(data: xr.DataArray | xr.Dataset, dims: list[str]) -> list[str]:

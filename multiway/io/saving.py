@@ -8,6 +8,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from multiway.cube.notes import notes
 from multiway.errors import DataError
 from multiway.files import atomic_path, check_writable
 
@@ -58,8 +59,11 @@ def save_files(data: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) ->
         scratch = files.enter_context(atomic_path(target))
         writer.write(data, scratch)
         others = sorted(set(scratch.parent.iterdir()) - {scratch})
+        sources = {Path(source).resolve() for source in notes(data, "source")}
         for other in others:
-            shutil.move(other, files.enter_context(atomic_path(target.with_name(other.name))))
+            if (taken := target.with_name(other.name)).resolve() in sources:
+                raise DataError(f"Saving {target} would replace the input {taken}. Choose another name.")
+            shutil.move(other, files.enter_context(atomic_path(taken)))
     return [target, *(target.with_name(other.name) for other in others)]
 
 

@@ -32,7 +32,8 @@ def read(path: Path, options: ReadOptions) -> xr.DataArray:
     except DataError:
         dataset.close()
         raise
-    return materialise(_in_seconds(cube), dataset, path, options.lazy)
+    cube = _in_seconds(cube).assign_attrs(format="Zarr" if is_zarr(path) else "NetCDF")
+    return materialise(cube, dataset, path, options.lazy)
 
 
 def load(path: Path) -> xr.DataArray | xr.Dataset:

@@ -106,7 +106,7 @@ def _quoted_cells(line: str, delimiter: str) -> list[str]:
 
 
 def _filled(rows: Iterable[tuple[int, list[str]]]) -> list[Row]:
-    stripped = (Row(line, [cell.strip() for cell in cells]) for line, cells in rows)
+    stripped = (Row(line, list(map(str.strip, cells))) for line, cells in rows)
     return [row for row in stripped if any(row.cells)]
 
 

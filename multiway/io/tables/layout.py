@@ -58,7 +58,9 @@ def find_table(rows: list[Row], path: Path, orientation: str | None, decimal: st
 
 def _split(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """Return the rows above the numbers, and the rows of numbers."""
-    numeric = [k for k, row in enumerate(rows) if count_numbers(row.cells) > 1]
+    numeric = [
+        k for k, row in enumerate(rows) if count_numbers(row.cells[:3]) > 1 or count_numbers(row.cells) > 1
+    ]
     if not numeric:
         return rows, []
     widths = Counter(rows[k].width for k in numeric)
@@ -95,8 +97,9 @@ def _is_point(row: Row, width: int) -> bool:
 
 def _is_comment(row: Row) -> bool:
     """A sample may be named #1; its row is all numbers after that."""
-    is_named_row = row.width > 1 and count_numbers(row.cells) >= min(PROBE, row.width) - 1
-    return row.cells[0].startswith(("#", "%", "//")) and not is_named_row
+    if not row.cells[0].startswith(("#", "%", "//")):
+        return False
+    return row.width == 1 or count_numbers(row.cells) < min(PROBE, row.width) - 1
 
 
 def _rectangle(above: list[Row], body: list[Row], path: Path) -> _Grid:

@@ -16,7 +16,7 @@ from multiway.io.tables.cells import text_rows, workbook_rows
 from multiway.io.tables.headings import Series, series_from_labels
 from multiway.io.tables.layout import SHIFT, Table, find_table
 from multiway.io.tables.numbers import is_number, parse_numbers
-from multiway.io.tables.orientation import is_monotonic
+from multiway.io.tables.orientation import PROBE, is_monotonic, is_ordered
 from multiway.io.text import first_bytes, first_text, read_text_and_doubt
 from multiway.numerics.arrays import Array
 
@@ -157,10 +157,19 @@ def _series(headings: list[list[str]], other: str | None, path: Path, options: R
         for one, row in zip(found, headings, strict=True)
     ]
     series = found[ranks.index(max(ranks))] if found else Series("mixture", {})
+    if other is None and series.dim == "mixture" and numeric and _could_be_shifts(numeric):
+        note = (
+            f"{path} was read as a series. If it is one 2D spectrum, name its rows and columns: --axes f1,f2."
+        )
+        return series._replace(assumptions=(note,))
     if other in (None, series.dim) or series.dim != "mixture":
         return series
     coords = {other: (other, *series.coords["mixture"][1:])} if series.coords else {}
     return Series(other, coords, series.assumptions)
+
+
+def _could_be_shifts(labels: list[str]) -> bool:
+    return len(labels) >= PROBE and is_ordered(labels) and not all(map(str.isdigit, labels))
 
 
 def _is_long_form(heading: list[str]) -> bool:

@@ -165,7 +165,8 @@ def topspin_export(folder, kind, parts):
     text += parameters("acqus", "pdata/1/procs") + "$$ Bruker specific parameters for F1\n"
     text += parameters("acqu2s", "pdata/1/proc2s")
     rows, points = parts["R"].shape
-    text += f"##SYMBOL= T1, X, R, I\n##VAR_DIM= {rows}, {points}\n##UNITS= SECONDS, HZ\n##FIRST= 0, 9\n##LAST= 1, 0\n"
+    text += f"##SYMBOL= T1, X, R, I\n##VAR_DIM= {rows}, {points}\n"
+    text += "##UNITS= SECONDS, HZ\n##FIRST= 0, 9\n##LAST= 1, 0\n"
     for row in range(rows):
         for symbol, values in parts.items():
             table = encode(values[row].astype(np.int64), np.arange(points))

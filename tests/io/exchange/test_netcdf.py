@@ -129,5 +129,5 @@ def test_a_pickle_in_a_zarr_store_is_refused(tmp_path):
     planes().to_dataset(name="intensity").to_zarr(tmp_path / "cube.zarr", zarr_format=2)
     description = tmp_path / "cube.zarr" / "f2" / ".zarray"
     description.write_text(json.dumps(json.loads(description.read_text()) | {"filters": [{"id": "pickle"}]}))
-    with pytest.raises(mw.DataError, match="(holds a |codec_id.: .)pickle"):
+    with pytest.raises(mw.DataError, match=r"(holds a |codec_id.: .)pickle"):
         mw.read(tmp_path / "cube.zarr")

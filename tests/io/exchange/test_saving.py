@@ -88,3 +88,10 @@ def test_an_output_is_checked_before_the_work(tmp_path):
     with pytest.raises(mw.DataError, match=r"\.nc, \.csv"):
         check_output(tmp_path / "out.docx")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_further_table_never_replaces_the_input(tmp_path, result):
+    (tmp_path / "wine-spectra.csv").write_text("precious")
+    with pytest.raises(mw.DataError, match="replace the input"):
+        mw.save(result.assign_attrs(source=str(tmp_path / "wine-spectra.csv")), tmp_path / "wine.csv")
+    assert (tmp_path / "wine-spectra.csv").read_text() == "precious"

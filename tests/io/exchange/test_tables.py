@@ -225,3 +225,11 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
     with (tmp_path / "cube.csv").open(encoding="utf-8-sig") as file:
         assert next(csv.reader(file))[1:] == [f"'{name}" for name in names]
     assert list(mw.read(tmp_path / "cube.csv").mixture.values) == names
+
+
+def test_a_matrix_that_may_be_a_2d_spectrum_says_so(read):
+    rows = [["", *map(str, np.linspace(9, 0, 200))]] + [
+        [str(one), *["1.5"] * 200] for one in np.linspace(150, -5, 64)
+    ]
+    with pytest.warns(mw.MultiwayWarning, match="--axes f1,f2"):
+        read(delimited(rows))
