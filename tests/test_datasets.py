@@ -62,8 +62,12 @@ def test_unmixing_gives_the_reference_components(measured, path):
     assert_meets(mw.unmix(mw.read(measured / path), len(reference[name]))[name].values, reference)
 
 
-def test_one_file_for_each_delay_gives_the_t1_of_the_whole_experiment(measured):
-    assert_fits(mw.read(measured / "jcamp-t1-series"), CATALOGUE["t1ir"]["fits"])
+def test_one_file_for_each_delay_gives_the_rows_of_the_whole_experiment(measured):
+    files, whole = mw.read(measured / "jcamp-t1-series"), mw.read(measured / "bruker-t1ir").real
+    assert list(files["tau"].values) == [0.1, 0.25, 0.5, 1, 2, 3, 4, 5, 10]
+    # The file named 100ms holds the row at 10 ms.
+    rows = whole.sel(tau=[0.01, *files["tau"].values[1:]])
+    np.testing.assert_allclose(files.values, rows.values, atol=1e-3 * float(whole.max()))
 
 
 def test_the_reaction_runs_from_one_sugar_phosphate_to_the_other(measured):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -47,12 +48,17 @@ def parse_list(text: str, dimension: Dimension, origin: str, bare: float) -> tup
 
     Each value may carry one. A unit in a heading, or at the end of a single line, is that of every value.
     """
-    lines = [line.strip(' \t,;"') for line in _COMMENT.sub("", text).splitlines()]
+    lines = [
+        line.strip(' \t,;"') for line in _COMMENT.sub("", unicodedata.normalize("NFKC", text)).splitlines()
+    ]
     lines = [line for line in lines if line]
-    common = None
+    common, heading = None, ""
     while lines and not re.match(r"[-+.\d]", lines[0]):
-        words = re.split(r"[\s()\[\]]+", lines.pop(0))
+        heading = lines.pop(0)
+        words = re.split(r"[\s()\[\]]+", heading)
         common = next(filter(None, (unit_factor(word, dimension) for word in reversed(words))), common)
+    if re.search(r",\S", heading) and all("," in line for line in lines):
+        raise DataError(f"{origin} has several columns. Keep only the one with the values.")
     if len(lines) == 1:
         # With one value a line, a comma is a decimal mark; in a single line it parts the values.
         lines = re.split(r"\s*;\s*" if ";" in lines[0] else r"\s*,\s*|\s+(?=[-+.\d])", lines[0])

@@ -41,7 +41,7 @@ def test_a_list_may_be_typed_in_many_ways(rows, given):
     ("content", "unit"),
     [
         ("2.5\n10\n40\n", " G/cm"),
-        ("Gradient (G/cm)\n\n2,5\n10\n40", ""),
+        ("Gradient （G/cm）\n\n2,5\n10\n40", ""),
         ("# my list\n25 mT/m\n0.1\n0.4 ; the last\n", ""),
     ],
 )
@@ -51,6 +51,11 @@ def test_a_list_may_be_a_file(rows, content, unit):
     np.testing.assert_allclose(
         cube["b"], (GAMMA * np.array([0.025, 0.1, 0.4]) * 0.002) ** 2 * (0.05 - 0.002 / 3), rtol=1e-4
     )
+
+
+def test_two_columns_are_not_taken_for_decimal_commas(rows):
+    (path := rows.parent / "list.csv").write_text("row,delay (ms)\n1,10\n2,50\n3,200\n")
+    assert "several columns" in refusal(rows, delays=path)
 
 
 def test_numbers_without_a_unit_are_remarked_on(rows):

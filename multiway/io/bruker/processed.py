@@ -32,6 +32,14 @@ def obstacle(experiment: Experiment, described: list[list[Steps]], sizes: list[i
         return "their procs files are missing"
     if not experiment.processed[0].integer("FT_mod", 1):
         return "they were not Fourier transformed"
+    is_plane = any(steps[0] is SHIFTS for steps in described)
+    if (
+        experiment.raw
+        and experiment.acquired
+        and not is_plane
+        and not experiment.processed[0].integer("PH_mod", 1)
+    ):
+        return "they were not phased"
     for steps, size, parameters in zip(described, sizes, experiment.processed[1:], strict=False):
         if steps[0] is SHIFTS:
             if not parameters.integer("FT_mod", 1):

@@ -96,6 +96,12 @@ def test_two_lists_nested_in_one_dimension(tmp_path, raw):
     )
 
 
+def test_spectra_that_were_never_phased_give_way_to_the_raw_data(tmp_path):
+    folder = write_dosy(tmp_path / "1")
+    write_processed(folder / "pdata/1", np.ones((6, 1024)), PH_mod=0)
+    assert_holds(mw.read(folder), decay(BIPOLAR_B))
+
+
 def test_a_stopped_3d_run_keeps_its_whole_planes(tmp_path):
     truth = recovery(DELAYS[::-1])[:, None] * decay(BIPOLAR_B)
     data = fids(truth)
