@@ -28,16 +28,15 @@ def combine(cubes: Sequence[xr.DataArray], options: ReadOptions) -> xr.DataArray
     experiment, delays = options.experiment or _experiment(cubes), None if listed else _delays(cubes)
     recovers = experiment or all(re.search(r"(?i)t1(?!\d)", _name(one)) for one in cubes)
     is_series = listed or (delays is not None and recovers)
-    cube = (
-        _stack_fids(cubes) if is_series and _recorded_alike(cubes) else stack([transform(one) for one in cubes])
-    )
     if delays is not None:
-        order = np.argsort(delays, kind="stable")
-        cube = cube.isel(mixture=order)
+        cubes, delays = [cubes[k] for k in np.argsort(delays, kind="stable")], np.sort(delays)
+    together = is_series and _recorded_alike(cubes)
+    cube = _stack_fids(cubes) if together else stack([transform(one) for one in cubes])
+    if delays is not None and recovers:
+        cube = _along_tau(cube, delays, experiment)
+    elif delays is not None:
         hint = "The names hold times. If those are the delays of a relaxation experiment, give --experiment."
-        cube = (
-            _along_tau(cube, delays[order], experiment) if recovers else with_notes(cube, "assumptions", hint)
-        )
+        cube = with_notes(cube, "assumptions", hint)
     elif experiment and options.delays is not None:
         cube.attrs["experiment"] = experiment
     return transform(complete_series(cube, options))

@@ -29,7 +29,7 @@ def gradient_steps(experiment: Experiment) -> Steps | None:
     """Return the gradient steps; None if this is no diffusion experiment."""
     program, options = experiment.program, experiment.options
     description, difflist = find(experiment.folder, "diff.xml"), experiment.list_file("difflist", "gp")
-    if program.text:
+    if program.is_whole:
         # A difflist is often left over from the experiment that this one was copied from.
         expected = bool(lobes_of(program) or re.search(GRADIENT_STEP, program.stepping))
     else:

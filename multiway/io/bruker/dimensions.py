@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 from multiway.errors import DataError
@@ -9,6 +10,7 @@ from multiway.io.bruker.binary import fid_bytes
 from multiway.io.bruker.diffusion import GRADIENT_STEP, gradient_steps
 from multiway.io.bruker.experiment import Experiment
 from multiway.io.bruker.parameters import read_parameters
+from multiway.io.bruker.program import PulseProgram
 from multiway.io.bruker.relaxation import delay_steps, pulse_steps
 from multiway.io.folders import find
 from multiway.io.steps import UNKNOWN_ROWS, Steps
@@ -52,6 +54,8 @@ def describe_dimensions(experiment: Experiment, sizes: list[int]) -> list[list[S
             f"{experiment.folder} has three spectral dimensions, and two can be read. Extract planes."
         )
     free = [k for k in loop_order(experiment, len(sizes)) if k not in shifts]
+    if len(found) < len(free) and experiment.program.is_whole:
+        found += _unseen(experiment, found, [sizes[k] for k in free])
     found = _outer_first(experiment, found)
     described = {k: [SHIFTS] for k in shifts}
     if len(free) == 1 and len(found) == 2 and sizes[free[0]] == math.prod(len(steps) for steps in found):
@@ -69,7 +73,7 @@ def _holds_shifts(experiment: Experiment, k: int, has_series: bool) -> bool:
     if not acquired:
         return False
     mode = acquired[0].integer("FnMODE", 0)
-    if experiment.program.text and (len(experiment.acquired) == 2 or not has_series):
+    if experiment.program.is_whole and (len(experiment.acquired) == 2 or not has_series):
         return (_evolves(experiment) and mode > _QF) or _increments(experiment)
     return mode > _QF or (not has_series and bool(re.search("cosy|hm[bq]c|jres", experiment.program.name)))
 
@@ -83,6 +87,22 @@ def _increments(experiment: Experiment) -> bool:
     return bool(re.search(r"\bid1?0\b|\bcaldel\b", experiment.program.stepping)) or bool(
         re.search(r'"\s*d1?0\s*(\+=|=.*t\dloop)', experiment.program.text)
     )
+
+
+def _unseen(experiment: Experiment, found: list[Steps], sizes: list[int]) -> list[Steps]:
+    """Return lists that fit the data, although the program uses them in no way that is understood here."""
+    by_name = replace(experiment, program=PulseProgram("", experiment.acqus))
+    unseen = []
+    for describe in (gradient_steps, delay_steps):
+        with suppress(DataError):
+            steps = describe(by_name)
+            if steps is None or len(steps) not in sizes or steps.dim in [one.dim for one in found]:
+                continue
+            # In two dimensions a list that was left over may well fit, so the sequence's name must agree.
+            if len(sizes) > 1 or steps.experiment or (steps.timing and steps.timing.sequence):
+                remark = f"{steps.origin} fits the data and was used, but the program was not seen to step it."
+                unseen.append(steps.assuming(remark))
+    return unseen[: len(sizes) - len(found)]
 
 
 def _outer_first(experiment: Experiment, found: list[Steps]) -> list[Steps]:
@@ -111,7 +131,7 @@ def _assigned(
     def matches(order: list[Steps]) -> int:
         return sum(len(steps) == sizes[k] for k, steps in zip(free, order, strict=True))
 
-    if len(found) == 2 and matches(padded) == matches(padded[::-1]) and not experiment.program.text:
+    if len(found) == 2 and matches(padded) == matches(padded[::-1]) and not experiment.program.is_whole:
         padded[0] = padded[0].assuming(
             "The two series have the same length and there is no pulse program, so the gradients were taken as "
             "the inner loop. If the decays look wrong, copy pulseprogram from the spectrometer."

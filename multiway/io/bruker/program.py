@@ -59,6 +59,11 @@ class PulseProgram:
     def name(self) -> str:
         return self.acqus.text("PULPROG").lower()
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether the text was kept, at least as far as the acquisition."""
+        return any(line.acquires for line in self.lines)
+
     @cached_property
     def lines(self) -> list[Line]:
         """The statements up to ``exit``."""
@@ -66,7 +71,8 @@ class PulseProgram:
         for text in self._code:
             if text == "exit":
                 break
-            if not text.startswith(('"', "#", "define ", "prosol ")):
+            # An unresolved #if stays, as a line of unknown duration.
+            if not re.match(r'"|#(?!\s*(if|el))|define |prosol ', text):
                 label = _LABEL.match(text)
                 lines.append(Line(label[1] or label[2], text[label.end() :]) if label else Line("", text))
         return lines

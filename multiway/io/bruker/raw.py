@@ -94,7 +94,8 @@ def _acquisition(
 ) -> tuple[Acquisition, list[str]]:
     carrier, base = acqus.positive("SFO1"), acqus.positive("BF1")
     # Older versions leave SW_h out of acqu2s, or out of date.
-    width = acqus.positive("SW") * carrier if "SW" in acqus else acqus.positive("SW_h")
+    in_ppm = acqus is not experiment.acqus and "SW" in acqus
+    width = acqus.positive("SW") * carrier if in_ppm else acqus.positive("SW_h")
     frequency, assumptions = procs.number("SF", base), []
     if abs(frequency / base - 1) > 2e-3:
         assumptions.append(

@@ -22,13 +22,13 @@ def delay_steps(experiment: Experiment) -> Steps | None:
     program, options = experiment.program, experiment.options
     kind = options.experiment or experiment_from_name(program.name)
     delay, counter = _stepped(program, "delay"), _stepped(program, "loopcounter")
-    if not program.text:
+    if not program.is_whole:
         counted = kind == "cpmg" and experiment.list_file("vclist", "vc")
         listed = kind or options.delays is not None or experiment.list_file("vdlist", "vd")
         delay, counter = ("vd" if listed and not counted else None), ("c" if counted else None)
     if not (delay or counter):
         return None
-    if delay and program.text and options.experiment is None:
+    if delay and program.is_whole and options.experiment is None:
         kind = _kind_from_program(program, delay) or kind
     steps = Steps("tau", experiment=kind if delay else kind or "cpmg")
     if options.delays is not None:
@@ -38,7 +38,7 @@ def delay_steps(experiment: Experiment) -> Steps | None:
         seconds, assumptions = _loop_time(experiment, counter)
         return replace(steps, coords={"tau": counts * seconds}, origin=origin).assuming(*assumptions)
     delays, origin = _values(experiment, "delay", str(delay))
-    if kind == "cpmg" and program.text:
+    if kind == "cpmg" and program.is_whole:
         # A spin echo waits for the listed delay on each side of its pulse.
         uses = [line for line in program.scan if _mentions(line, str(delay))]
         if (factor := program.duration(uses, **{str(delay): 1.0})) > 0:
@@ -49,7 +49,7 @@ def delay_steps(experiment: Experiment) -> Steps | None:
 def pulse_steps(experiment: Experiment, rows: int) -> Steps | None:
     """Return the pulse lengths of a nutation; None if this is none."""
     program = experiment.program
-    listed = _stepped(program, "pulse") if program.text else experiment.list_file("vplist", "vp") and "vp"
+    listed = _stepped(program, "pulse") if program.is_whole else experiment.list_file("vplist", "vp") and "vp"
     grown = re.search(r"\bipu(\d+)\b", program.stepping)
     if experiment.options.pulses is not None and (listed or grown):
         return Steps("pulse")
@@ -114,7 +114,7 @@ def _loop_time(experiment: Experiment, counter: str) -> tuple[float, list[str]]:
     ]
     if sum(loops) > 0:
         return sum(loops), []
-    if not program.text and "cpmg" in program.name and program.value("d20") > 0:
+    if not program.is_whole and "cpmg" in program.name and program.value("d20") > 0:
         seconds = program.value("2*d20+2*p1")
         return seconds, [
             f"There is no pulse program, so each loop was taken to last 2 d20 + p2 = {seconds * 1e3:g} ms. "

@@ -202,6 +202,25 @@ def test_a_vplist_counts_microseconds(tmp_path):
     np.testing.assert_allclose(mw.read(write_recovery(tmp_path / "1", files))["pulse"], np.arange(1, 6) * 2e-6)
 
 
+@pytest.mark.parametrize("text", [";only comments were kept", program("p1 ph1\n RAMP\n", "NEXT")])
+def test_a_program_that_is_not_understood_leaves_the_name_to_decide(tmp_path, text):
+    cube = mw.read(write_dosy(tmp_path / "1", {"pulseprogram": text}, PULPROG="stebpgp1s"))
+    np.testing.assert_allclose(cube["b"], BIPOLAR_B, rtol=1e-4)
+    assert "--big-delta" in cube.attrs["assumptions"]
+
+
+def test_both_branches_of_a_condition_are_not_added_up(tmp_path):
+    text = program(f"p1 ph1\n {LOBE}#ifdef PRESAT\n d20 cw:f1\n#else\n d20\n#endif\n {LOBE}", "igrad diff")
+    assert "--big-delta" in refusal(write_dosy(tmp_path / "1", {"pulseprogram": text}))
+
+
+def test_a_second_list_that_fits_a_third_dimension_is_used(tmp_path):
+    files = {"pulseprogram": program(ECHO, "igrad diff", ECHO_DELAY), "difflist": GAUSS, "vdlist": DELAYS}
+    cube = mw.read(write_experiment(tmp_path / "1", fids(np.ones((6, 5, 2))), files=files))
+    assert cube.dims == ("tau", "gradient", "f2")
+    assert "not seen to step it" in cube.attrs["assumptions"]
+
+
 def test_rows_without_a_law_stay_free(tmp_path):
     text = "1 ze\n2 d1\n p1 ph1\n go=2 ph31\n vd wr #0 if #0 ivd\n lo to 1 times td1\nexit"
     assert mw.read(write_recovery(tmp_path / "1", {"pulseprogram": text})).dims == ("row", "f2")
