@@ -1,5 +1,6 @@
 """Cutting a cube that is not in memory into slabs, each with every spectrum's share of a few points."""
 
+import shutil
 import tempfile
 import weakref
 from importlib.util import find_spec
@@ -10,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from multiway.cube.schema import spectral_dims
+from multiway.errors import DataError
 from multiway.numerics.arrays import Array
 from multiway.numerics.blocks import active_client
 
@@ -30,23 +32,28 @@ def is_streamed(cube: xr.DataArray) -> bool:
 
 
 def in_slabs(cube: xr.DataArray) -> xr.DataArray:
-    """Chunk the cube along its first spectral dimension alone. Nothing is read yet.
+    """Chunk the cube along its first spectral dimension alone. No intensity is read here.
 
     Chunks that lie across the slabs, such as one for each spectrum, would all be read again for each slab.
     They are instead read once: into a scratch file, or into the workers of a cluster.
     """
-    dim = spectral_dims(cube)[0]
+    cube = cube.assign_coords(cube.coords.to_dataset().compute().coords)
+    dim, whole = spectral_dims(cube)[0], dict.fromkeys(cube.dims, -1)
     length = max(1, SLAB_BYTES * cube.sizes[dim] // cube.nbytes)
-    stored = cube.encoding.get("preferred_chunks")
-    whole = dict.fromkeys(cube.dims, -1)
     if cube.chunks is None:
-        cube = cube.chunk(whole | (stored or {dim: length}))
-    longest = max(cube.chunksizes[dim])
-    if longest <= _SLACK * length:
-        return cube.chunk(
-            whole | {dim: cube.chunksizes[dim] if longest > length / 2 else length // longest * longest}
+        cube = cube.copy(
+            data=cube.variable.chunk(whole | (cube.encoding.get("preferred_chunks") or {dim: length})).data
         )
-    slabs = cube.chunk(whole | {dim: length})
+    slab_chunks: Any = cube.chunksizes[dim]
+    longest = max(slab_chunks)
+    if longest <= length / 2:
+        slab_chunks = length // longest * longest
+    elif longest > _SLACK * length:
+        slab_chunks = length
+    slabs = cube.copy(data=cube.variable.chunk(whole | {dim: slab_chunks}).data)
+    # One chunk for the whole cube is how xarray opens an unchunked file, of which any part can be read alone.
+    if longest <= _SLACK * length or cube.data.npartitions == 1:
+        return slabs
     if active_client():
         return slabs.persist()
     import dask.array
@@ -71,6 +78,11 @@ class _Scratch:
     def _write(self) -> Any:
         import h5py
 
+        if self._source.nbytes > shutil.disk_usage(tempfile.gettempdir()).free:
+            raise DataError(
+                f"This cube's chunks must be rearranged in {tempfile.gettempdir()}, which lacks the "
+                f"{self._source.nbytes / 1e9:.1f} GB. Set TMPDIR to a larger disk."
+            )
         folder = tempfile.TemporaryDirectory(prefix="multiway-")
         file = h5py.File(Path(folder.name, "cube.h5"), "w")
         weakref.finalize(self, lambda: (file.close(), folder.cleanup()))

@@ -75,14 +75,15 @@ def _map_chunks(
     client = active_client()
     batch = max(2, 2 * sum(client.nthreads().values())) if client else min(os.cpu_count() or 1, _MOST_THREADS)
     task = dask.delayed(function, pure=False, traverse=False)
-    chunks = list(zip(matrix.to_delayed()[0], edges, edges[1:], strict=False))
-    for first in range(0, len(chunks), batch):
-        yield from dask.compute(
-            *(
-                task(chunk, *(array[..., start:stop] for array in companions))
-                for chunk, start, stop in chunks[first : first + batch]
-            )
-        )
+
+    def outcome(index: int) -> Any:
+        # Optimised alone, a block that is part of a larger chunk becomes a read of just that part.
+        block = matrix.blocks[0, index].to_delayed()[0, 0]
+        return task(block, *(array[..., edges[index] : edges[index + 1]] for array in companions))
+
+    indices = range(len(edges) - 1)
+    for first in indices[::batch]:
+        yield from dask.compute(*map(outcome, indices[first : first + batch]))
 
 
 def _block_gram(block: Array) -> Array:
