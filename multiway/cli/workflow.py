@@ -24,9 +24,8 @@ def begin(options: Namespace, *other_sources: str | Path | None) -> xr.DataArray
         cube = read_inputs(options)
     # A list of steps is a file's name, perhaps followed by units.
     lists = [text for text in (options.b, options.gradients, options.delays, options.pulses) if text]
-    protect(
-        options, [*notes(cube, "source"), *other_sources, *lists, *(text.rpartition(" ")[0] for text in lists)]
-    )
+    lists += [text.rpartition(" ")[0] for text in lists]
+    protect(options, [*notes(cube, "source"), *other_sources, *lists])
     return cube
 
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from multiway.cube.schema import spectral_dims
+from multiway.numerics.arrays import Array
 from multiway.plot.labels import GREY, Labelled, spectral_heading
 from multiway.plot.marks import band, contours, envelope, noise_of, trace, with_gaps
 from multiway.plot.scene import Axis, Mark, Panel, padded
@@ -16,25 +18,27 @@ _TRACE_POINTS, _CONTOUR_VERTICES = 400_000, 300_000
 
 
 def spectral_axes(spectra: xr.DataArray) -> dict[str, Axis]:
-    """Return each spectral axis, with a first view that leaves out empty ends."""
-    values = np.real(spectra.values)
+    """Return each spectral axis, with a first view that leaves out the ends where no spectrum has signal."""
+    dims = spectral_dims(spectra)
+    each = spectra.transpose(..., *dims).values.real.reshape(-1, *(spectra.sizes[dim] for dim in dims))
+    signal = np.logical_or.reduce([_signal(values) for values in each])
+    axes = {}
+    for dim, indices in zip(dims, np.nonzero(signal), strict=True):
+        ppm = spectra[dim].values.astype(float)
+        low, high = padded(ppm, 0.01)
+        if indices.size:
+            room = 0.04 * (high - low)
+            low, high = max(low, ppm[indices].min() - room), min(high, ppm[indices].max() + room)
+        axes[dim] = _ppm_axis(spectra, dim, (low, high))
+    return axes
+
+
+def _signal(values: Array) -> Array:
     sizes = np.abs(values)
     top = float(np.fmax.reduce(sizes, axis=None))
     # Noise is as often negative as positive. Where it was cut away, the median would measure the signal.
     noise = noise_of(sizes) if (values < 0).mean() > 0.2 else 0.0
-    threshold = np.clip(6 * noise, 0.005 * top, 0.1 * top)
-    axes = {}
-    for position, dim in enumerate(spectra.dims):
-        if dim in ("f1", "f2"):
-            others = tuple(other for other in range(spectra.ndim) if other != position)
-            ppm = spectra[dim].values.astype(float)
-            occupied = ppm[(sizes > threshold).any(axis=others)]
-            low, high = padded(ppm, 0.01)
-            if occupied.size > 1:
-                room = 0.04 * (high - low)
-                low, high = max(low, occupied.min() - room), min(high, occupied.max() + room)
-            axes[str(dim)] = _ppm_axis(spectra, str(dim), (low, high))
-    return axes
+    return sizes > np.clip(6 * noise, 0.01 * top, 0.1 * top)
 
 
 def _ppm_axis(data: Labelled, dim: str, limits: tuple[float, float]) -> Axis:

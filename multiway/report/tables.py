@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from multiway.plot.charts.compounds import amount_heading, amount_variables
+from multiway.plot.charts.compounds import amount_heading, amount_variables, sample_dim
 from multiway.plot.charts.evidence import SCAN_COLUMNS
 from multiway.plot.labels import (
     CONSTANTS,
@@ -55,7 +55,7 @@ def amounts(result: xr.Dataset) -> list[Table]:
     """Tabulate the concentration or the relative amount of each compound in each sample."""
     found = []
     for name in amount_variables(result):
-        dim = next((str(dim) for dim in result[name].dims if dim != "component"), None)
+        dim = sample_dim(result[name])
         units = f" ({result[dim].attrs['units']})" if dim and "units" in result[dim].attrs else ""
         records = (
             [{dim.capitalize() + units: shorten(step, 40)} for step in step_names(result, dim)] if dim else [{}]

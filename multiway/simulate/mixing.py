@@ -105,13 +105,12 @@ def _with_concentrations(truth: xr.Dataset, concentrations: ArrayLike | xr.DataA
 
 def _with_law(truth: xr.Dataset, kind: Kind, values: ArrayLike, steps: ArrayLike | int) -> xr.Dataset:
     constants = np.atleast_1d(np.asarray(values, dtype=float))
-    if constants.shape != (truth.sizes["component"],) or not (constants >= 0).all():
-        raise DataError(
-            f"Give one {kind} constant, not negative, for each of {truth.sizes['component']} compounds."
-        )
-    law = Law(
-        kind, _steps(kind, constants, steps) if isinstance(steps, int) else np.asarray(steps, dtype=float)
-    )
+    count = truth.sizes["component"]
+    sound = (constants >= 0).all() and constants.any() if kind == "diffusion" else (constants > 0).all()
+    if constants.shape != (count,) or not sound:
+        raise DataError(f"The {kind} constants do not suit {count} compounds. Give a positive one for each.")
+    given = np.asarray(steps, dtype=float)
+    law = Law(kind, given if given.ndim else _steps(kind, constants, int(given)))
     if kind == "diffusion":
         dim, coordinate = "gradient", {"b": ("gradient", law.steps, {"units": "s m-2"})}
     else:

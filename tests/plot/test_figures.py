@@ -49,6 +49,13 @@ def test_ppm_falls_to_the_right_and_gaps_stay_open(dosy, step):
     assert np.diff(x)[np.isfinite(np.diff(y))].max() < 0.01
 
 
+def test_the_view_leaves_out_empty_ends_but_not_a_trace_compound():
+    spectra = mw.simulate.pure_spectra(["ethanol", "caffeine"], shape=2048)
+    result = (spectra * xr.DataArray([1, 1e-4], dims="component")).to_dataset(name="spectra")
+    high, low = mw.plot.components(result).axes[1].get_xlim()
+    assert 0.5 < low < 1.17 < 7.88 < high < 8.5
+
+
 def test_a_dosy_peak_is_as_wide_as_its_error(dosy):
     def extent(error):
         result = dosy.truth.assign(diffusion_coefficient_stderr=("component", [error, 1e-11]))

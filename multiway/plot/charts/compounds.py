@@ -5,7 +5,7 @@ import xarray as xr
 
 from multiway.cube.schema import STEPS
 from multiway.errors import DataError
-from multiway.plot.labels import Quantity, colour, components_of, constants_text, name_of, profile_dims, shorten
+from multiway.plot.labels import colour, components_of, constants_text, name_of, profile_dims, shorten
 from multiway.plot.marks import segments
 from multiway.plot.profiles import amount_marks, profile_panel, series_axis
 from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, in_rows, padded
@@ -40,10 +40,8 @@ def overlay_chart(result: xr.Dataset) -> Chart:
         for index, one in enumerate(components)
         for mark in spectrum_marks(one["spectra"], colour(index), name_of(one), among=len(components))
     ]
-    height = 5.5 if "f1" in axes else 3.0
-    return Chart(
-        "Overlay", "All the compounds, each in its colour.", [Row([spectrum_panel(axes, marks)], height)]
-    )
+    row = Row([spectrum_panel(axes, marks)], 5.5 if "f1" in axes else 3.0)
+    return Chart("Overlay", "All the compounds, each in its colour.", [row])
 
 
 def amounts_chart(result: xr.Dataset) -> Chart:
@@ -51,26 +49,28 @@ def amounts_chart(result: xr.Dataset) -> Chart:
     names = amount_variables(result)
     if not names:
         raise DataError("This result has no samples to compare. Unmix several mixtures, or quantify it first.")
-    components, panels = components_of(result), []
-    for name in names:
-        dim = next((str(dim) for dim in result[name].dims if dim != "component"), None)
-        axis, x = series_axis(result, dim) if dim else (Axis(names=("sample",)), np.ones(1))
-        width = 0.8 / len(components) if axis.names else 0.0
-        marks: list[Mark] = []
-        for index, one in enumerate(components):
-            places = x + width * (index - (len(components) - 1) / 2)
-            marks += amount_marks(
-                axis, places, one[name], one.get(f"{name}_stderr"), colour(index), name_of(one), width
-            )
-        heights = np.concatenate([np.zeros(1), *(mark.y for mark in marks)])
-        low, high = padded(heights)
-        panels.append(
-            Panel(axis, Axis(amount_heading(result, name), (low if np.nanmin(heights) < 0 else 0, high)), marks)
-        )
     caption = "Error bars are one standard error."
     if names != ["concentration"]:
         caption += " Each compound is scaled to its own greatest amount: compare samples, not compounds."
-    return Chart("Amounts", caption, in_rows(panels, 1, 2.8))
+    return Chart("Amounts", caption, [Row([_amounts_panel(result, name)], 2.8) for name in names])
+
+
+def _amounts_panel(result: xr.Dataset, name: str) -> Panel:
+    dim, components = sample_dim(result[name]), components_of(result)
+    axis, x = series_axis(result, dim) if dim else (Axis(names=("sample",)), np.ones(1))
+    width = 0.8 / len(components) if axis.names else 0.0
+    marks: list[Mark] = []
+    for index, one in enumerate(components):
+        places, errors = x + width * (index - (len(components) - 1) / 2), one.get(f"{name}_stderr")
+        marks += amount_marks(axis, places, one[name], errors, colour(index), name_of(one), width)
+    heights = np.concatenate([np.zeros(1), *(mark.y for mark in marks)])
+    low, high = padded(heights)
+    return Panel(axis, Axis(amount_heading(result, name), (low if np.nanmin(heights) < 0 else 0, high)), marks)
+
+
+def sample_dim(amounts: xr.DataArray) -> str | None:
+    """Return the dimension along which amounts vary; a lone DOSY has none."""
+    return next((str(dim) for dim in amounts.dims if dim != "component"), None)
 
 
 def amount_variables(result: xr.Dataset) -> list[str]:
@@ -85,11 +85,7 @@ def amount_heading(result: xr.Dataset, name: str) -> str:
     if name != "concentration":
         return "Relative amount"
     units = str(result[name].attrs.get("units", "1"))
-    return (
-        "Relative concentration"
-        if units in ("", "1")
-        else Quantity("Concentration", shorten(units, 20)).heading
-    )
+    return "Relative concentration" if units in ("", "1") else f"Concentration ({shorten(units, 20)})"
 
 
 def shifts_chart(result: xr.Dataset) -> Chart:
@@ -100,15 +96,10 @@ def shifts_chart(result: xr.Dataset) -> Chart:
         for index, one in enumerate(components_of(result)):
             shifts = one[f"{dim}_shift"].transpose(..., "segment").values.reshape(-1, one.sizes["segment"])
             centres = one[f"segment_{dim}"].values
-            marks.append(segments([centres, centres], [shifts.min(axis=0), shifts.max(axis=0)], colour(index)))
-            marks.append(
-                Mark(np.tile(centres, len(shifts)), shifts.ravel(), colour(index), "points", name_of(one))
-            )
-        panels.append(
-            Panel(Axis(axes[dim].label, axes[dim].limits, axes[dim].falling), Axis("Shift (ppm)"), marks)
-        )
-    return Chart(
-        "Moving peaks",
-        "The fitted shift of each compound's peaks, a point for each sample.",
-        in_rows(panels, 1, 2.6),
-    )
+            marks += [
+                segments([centres, centres], [shifts.min(axis=0), shifts.max(axis=0)], colour(index)),
+                Mark(np.tile(centres, len(shifts)), shifts.ravel(), colour(index), "points", name_of(one)),
+            ]
+        panels.append(Panel(axes[dim], Axis("Shift (ppm)"), marks))
+    caption = "The fitted shift of each compound's peaks, a point for each sample."
+    return Chart("Moving peaks", caption, in_rows(panels, 1, 2.6))

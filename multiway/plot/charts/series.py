@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from multiway.cube.schema import STEPS, series_dims
+from multiway.cube.schema import STEPS, law_of, series_dims
 from multiway.plot.labels import (
     CONSTANTS,
     colour,
@@ -52,28 +52,23 @@ def curves_chart(fit: xr.Dataset) -> Chart:
     """Return the data and the fitted curve of the strongest regions, in their own order."""
     sizes = abs(fit["amplitude"]).sum([dim for dim in fit["amplitude"].dims if dim != "region"]).values
     dims = [dim for dim in profile_dims(fit) if dim in STEPS]
-    panels = []
-    for index in np.sort(np.argsort(-sizes)[: _MOST_CURVES // max(1, len(dims))]):
-        one = fit.isel(region=index)
-        place = "/".join(f"{float(one[key]):.3f}" for key in ("position", "position_f1") if key in one.coords)
-        parts = (
-            [one.isel(exponential=k) for k in range(one.sizes["exponential"])]
-            if "exponential" in one.dims
-            else [one]
-        )
-        for dim in dims:
-            names = [
-                name for name in constants_in(one) if (name == "diffusion_coefficient") == (dim == "gradient")
-            ]
-            lines = [
-                f"{CONSTANTS[name].symbol} = {constant_text(part, name)}" for part in parts for name in names
-            ]
-            place = "/".join(
-                f"{float(one[key]):.3f}" for key in ("position", "position_f1") if key in one.coords
-            )
-            panels.append(profile_panel(one, dim, colour(0), "\n".join([f"{place} ppm", *lines])))
+    strongest = np.sort(np.argsort(-sizes)[: _MOST_CURVES // len(dims)])
+    regions = [fit.isel(region=index) for index in strongest]
+    panels = [profile_panel(one, dim, colour(0), _title(one, dim)) for one in regions for dim in dims]
     units = ", ".join(CONSTANTS[name].heading for name in constants_in(fit))
-    shown = "" if len(panels) == len(sizes) * len(dims) else " Only the strongest regions are shown."
-    return Chart(
-        "Fits", f"Rings are the data, and lines the fits. Titles give {units}.{shown}", in_rows(panels, 4, 2.3)
-    )
+    caption = f"Rings are the data, and lines the fits. Titles give {units}."
+    if len(strongest) < len(sizes):
+        caption += " Only the strongest regions are shown."
+    return Chart("Fits", caption, in_rows(panels, 4, 2.3))
+
+
+def _title(region: xr.Dataset, dim: str) -> str:
+    """Return a region's position, and its constant along `dim` for each exponential."""
+    law = law_of(region, dim)
+    assert law is not None
+    place = "/".join(f"{float(region[key]):.3f}" for key in ("position", "position_f1") if key in region.coords)
+    lines = [f"{place} ppm"]
+    for term in range(region.sizes.get("exponential", 1)):
+        one = region.isel(exponential=term, missing_dims="ignore")
+        lines.append(f"{CONSTANTS[law.constant].symbol} = {constant_text(one, law.constant)}")
+    return "\n".join(lines)
