@@ -21,7 +21,7 @@ def label_fit(
 ) -> xr.Dataset:
     """Return the variables of a fit, along `region` or, without regions, along the spectral axes."""
     layout = posed.layout
-    groups = {dim: (dim,) for dim in layout.sizes}
+    groups: dict[str, tuple[str, ...]] = {dim: (dim,) for dim in layout.sizes}
     groups["sample"] = tuple(series.name for series in posed.problem.series if series.law is None)
     last = layout.modes[1] if regions is None else "region"
     variables = list(_constants(posed, model, solution, verdict))

@@ -53,7 +53,7 @@ def _split(name: str, cube: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
     """Take the strongest spectrum along a law; a free dimension lists several references."""
     cube = cube.real
     for dim in series_dims(cube):
-        if dim in STEPS or cube.sizes[dim] == 1:
+        if dim in STEPS:
             cube = cube.isel({dim: int(np.argmax(abs(cube).sum(set(cube.dims) - {dim}).values))})
     if not (free := series_dims(cube)):
         yield name, cube

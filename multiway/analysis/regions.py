@@ -41,7 +41,8 @@ def measure_regions(problem: Problem, regions: Sequence[Any] | None) -> Regions:
                 "No peak stands out from the noise. Name the regions to fit, with --region LOW:HIGH."
             )
         limits = [
-            [(axis[s.stop - 1], axis[s.start]) for axis, s in zip(axes, box, strict=True)] for box in boxes
+            [(float(axis[s].min()), float(axis[s].max())) for axis, s in zip(axes, box, strict=True)]
+            for box in boxes
         ]
     else:
         limits = [_limits(region, axes) for region in _listed(regions)]

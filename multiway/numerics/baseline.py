@@ -20,9 +20,9 @@ def shared_baseline(rows: Array, positions: Array) -> Array:
     bins = np.minimum((positions * count).astype(int), count - 1)
     present = np.isfinite(rows)
     filled = np.where(present, rows, 0)
-    counts = np.array([np.bincount(bins, row, count) for row in present])
+    counts = np.array([np.bincount(bins, row, count) for row in present], float)
     means = np.array([np.bincount(bins, row, count) for row in filled]) / np.maximum(counts, 1)
-    usable = (counts[present.any(axis=1)] > 0).all(axis=0)
+    usable = counts[present.any(axis=1)].min(axis=0, initial=np.inf) > 0
     if usable.sum() < 4 or not means.any():
         return np.zeros_like(rows)
     clear = ~_humps(means, _flat(means, usable, count // 128), _size(filled).max())

@@ -125,8 +125,8 @@ def _evaluate(model: Model, parameters: Array, targets: Array, bend: bool) -> So
         return weights, np.subtract(values, fitted, out=fitted)
 
     amplitudes, residuals = regress(targets)
-    columns = _jacobian(model, parameters, profiles, amplitudes, bend)
-    followed, columns = zip(*(regress(c if present is None else c * present) for c in columns), strict=True)
+    slopes = _jacobian(model, parameters, profiles, amplitudes, bend)
+    followed, columns = zip(*(regress(c if present is None else c * present) for c in slopes), strict=True)
     return Solution(
         parameters,
         amplitudes,

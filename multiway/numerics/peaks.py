@@ -70,7 +70,7 @@ def _with_gaps(axis: Array) -> Array:
 def _box_around(heights: Array, top: tuple[int, ...], threshold: float) -> Box | None:
     box = []
     for axis, centre in enumerate(top):
-        trace = heights[(*top[:axis], slice(None), *top[axis + 1 :])]
+        trace = np.moveaxis(heights, axis, -1)[top[:axis] + top[axis + 1 :]]
         left, right = _reach(trace[centre::-1], threshold), _reach(trace[centre:], threshold)
         if not left or not right:
             return None

@@ -10,6 +10,8 @@ import numpy as np
 
 from multiway.numerics.arrays import Array
 
+# Unsoftened, the logarithm rewards an error of a few degrees, which makes one wing cross zero.
+_SOFTNESS = 0.3
 _KEPT = 250  # steps of each width
 _FIRST_ORDER_GRID = np.radians(np.arange(-540, 541, 20))
 
@@ -72,21 +74,28 @@ class PhaseCriterion:
         angles = (one.at(self._top_places) - other.at(self._top_places) + np.pi / 2) % np.pi - np.pi / 2
         return float(np.abs(angles * self._tops).sum() / max(np.abs(self._tops).sum(), 1e-300))
 
+    def _spread(self, angles: Array, first: float, softness: float = 0.0) -> Array:
+        """Return how far from sparse the real part is, from 0 to about 1, for several angles at the pivot."""
+        real = (
+            np.exp(-1j * angles)[:, None] * (self._slopes * np.exp(-1j * first * (self._places - self._pivot)))
+        ).real
+        return np.log1p(real**2 + np.abs(softness * self._slopes) ** 2) @ self._weights / self._worst.sum()
+
     def _costs(self, angles: Array, first: float) -> Array:
-        """Return the cost of each of several angles at the pivot."""
-        turns = np.exp(-1j * angles)[:, None]
-        real = (turns * (self._slopes * np.exp(-1j * first * (self._places - self._pivot)))).real
-        heights = (turns * (self._tops * np.exp(-1j * first * (self._top_places - self._pivot)))).real
+        """Add to the spread what tells between its minima: peaks of mixed sign, and a large first order."""
+        heights = (
+            np.exp(-1j * angles)[:, None]
+            * (self._tops * np.exp(-1j * first * (self._top_places - self._pivot)))
+        ).real
         mixed = 1 - np.abs(heights.sum(axis=1)) / np.maximum(np.abs(heights).sum(axis=1), 1e-300)
-        spread = np.log1p(real**2) @ self._weights / self._worst.sum()
         half_turns = abs(first) / np.pi
-        return spread + 0.05 * mixed + 0.005 * (half_turns + half_turns**2)
+        return self._spread(angles, first) + 0.05 * mixed + 0.005 * (half_turns + half_turns**2)
 
     def _refine(self, angle: float, first: float, first_step: float) -> Phase:
         offsets, step = np.linspace(-1, 1, 5), np.radians(6)
         for _ in range(9):
             angles, firsts = angle + step * offsets, np.unique(first + first_step * offsets)
-            costs = np.array([self._costs(angles, trial) for trial in firsts])
+            costs = np.array([self._spread(angles, trial, _SOFTNESS) for trial in firsts])
             row, column = np.unravel_index(costs.argmin(), costs.shape)
             angle, first, step, first_step = angles[column], firsts[row], 0.6 * step, 0.6 * first_step
         return Phase(float(angle - first * self._pivot), float(first))

@@ -71,11 +71,12 @@ def _from_pybaselines(rows: Rows, method: str, options: dict[str, Any]) -> Array
     if method.startswith("_") or not callable(getattr(Baseline, method, None)):
         raise DataError(f"pybaselines has no method {method!r}. Try auto, arpls, airpls, fabc or imodpoly.")
     curves = np.zeros(rows.values.shape)
-    for curve, row in zip(curves, rows.values.real, strict=True):
+    peaks = rows.values.real - shared_baseline(rows.values.real, rows.positions)
+    signs = np.where(np.nansum(peaks.astype(float) ** 3, axis=1) < 0, -1, 1)
+    for curve, row, sign in zip(curves, rows.values.real, signs, strict=True):
         present = ~np.isnan(row)
         if not row[present].any():
             continue
-        sign = 1 if np.nanmean(row) >= np.nanmedian(row) else -1
         try:
             fitter = getattr(Baseline(rows.positions[present]), method)
             curve[present] = sign * fitter(sign * row[present], **options)[0]
