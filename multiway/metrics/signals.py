@@ -20,7 +20,7 @@ def snr(signal: ArrayLike, noise: ArrayLike) -> float:
     >>> round(snr([10, -10], 0.1), 9)
     40.0
     """
-    return _over_noise(np.nanstd(real_values(signal)), noise)
+    return _over_noise(float(np.nanstd(real_values(signal))), noise)
 
 
 def psnr(signal: ArrayLike, noise: ArrayLike) -> float:

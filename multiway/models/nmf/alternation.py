@@ -14,6 +14,10 @@ from multiway.numerics.small_nnls import small_nnls
 # A cost found from Gram matrices is uncertain by about this fraction of the data's sum of squares.
 _ROUNDING = 1e-13
 _ERASED = "The penalty erased a whole component. Lower the penalty, or ask for fewer compounds."
+_DRIFTED = (
+    "The iterations drifted to a much worse fit, as clipped or constrained least squares can, so the best one "
+    "on the way is given. Check it against bc-vmfb or the default method."
+)
 
 
 class Limits(Protocol):
@@ -45,7 +49,7 @@ def alternate(
     mixing, spectra = start
     total = float(np.trace(sample.gram))
     gram, products = sample.normal_equations(spectra)
-    cost = np.inf
+    cost, lowest, best = np.inf, np.inf, mixing
     for iteration in range(1, limits.max_iter + 1):
         updated = rules.update_mixing(mixing.copy(), gram, products)
         # A component with no spectrum says nothing of its profile. Keeping the old one lets it come back.
@@ -58,9 +62,14 @@ def alternate(
         gram, products = sample.normal_equations(spectra)
         misfit = total - np.sum(mixing * (2 * products - mixing @ gram))
         previous, cost = cost, misfit / 2 + (rules.penalty(spectra, sample) if rules.penalty else 0)
+        if cost < lowest:
+            lowest, best = cost, mixing
         if converged := bool(abs(previous - cost) <= limits.tol * cost + _ROUNDING * total):
             break
         problem.progress(iteration / limits.max_iter)
+    if cost > 2 * lowest + 1e3 * _ROUNDING * total:
+        spectra = rules.update_spectra(spectra, best, sample)
+        return Factors(best, spectra, converged=False, n_iter=iteration, warnings=(_DRIFTED,))
     warnings = (_ERASED,) if rules.penalty and np.diag(gram).min() <= _ROUNDING * total else ()
     return Factors(mixing, spectra, converged=converged, n_iter=iteration, warnings=warnings)
 

@@ -47,7 +47,7 @@ class Hoyer:
 
     sparseness: tuple[float, ...] = ()
     init: Start = "simplisma"
-    max_iter: int = 2000
+    max_iter: int = 5000
     tol: float = 1e-5
 
     def __post_init__(self) -> None:

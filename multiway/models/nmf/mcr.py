@@ -126,7 +126,7 @@ class _Regression:
         if self.positive_profiles:
             mixing = np.abs(mixing)
         spectra = self._regress(mixing.T @ mixing, mixing.T @ sample.values, self.positive_spectra)
-        taken = assign(np.abs(unit(self.known, 1) @ unit(spectra, 1).T)) if len(self.known) else []
+        taken = assign(np.abs(unit(self.known, 1) @ unit(spectra, 1).T))
         order = [*taken, *(k for k in range(n_components) if k not in taken)]
         return mixing[:, order], np.vstack([self.known, spectra[order[len(taken) :]]])
 

@@ -71,7 +71,7 @@ class NMF:
     beta: float = 2.0
     init: Start = "simplisma"
     negative: Literal["clip", "flip", "offset", "flip-offset"] = "clip"
-    max_iter: int = 2000
+    max_iter: int = 5000
     tol: float = 1e-5
 
     def __post_init__(self) -> None:

@@ -25,6 +25,10 @@ class Clusters:
         """The number of peaks that are taken for compounds."""
         return int(np.sum(self.heights >= _PROMINENT * self.heights.max(initial=0)))
 
+    def relative_height(self, rank: int) -> float:
+        """Return the height of the peak of this rank, from 1, over the tallest; zero if there is none."""
+        return float(self.heights[rank - 1] / self.heights[0]) if rank <= len(self.heights) else 0.0
+
 
 def clustering_function(points: Array, directions: Array, dispersion: float) -> Array:
     """Return Σ exp(-sin²θ / 2σ²) for each direction, where θ is its angle to each point; all of length one."""
@@ -34,18 +38,10 @@ def clustering_function(points: Array, directions: Array, dispersion: float) -> 
 def find_clusters(points: Array, dispersion: float, at_least: int = 1) -> Clusters:
     """Climb the clustering function to its peaks. While there are too few, the dispersion is narrowed."""
     points = unit(points[:, :: 1 + points.shape[1] // _MOST_POINTS], 0)
-    clusters = _climb(points, dispersion)
-    for _ in range(6):
-        if clusters.prominent >= at_least:
-            break
-        dispersion *= 0.6
-        narrower = _climb(points, dispersion)
-        if (
-            min(len(narrower.heights), at_least) > len(clusters.heights)
-            or narrower.prominent > clusters.prominent
-        ):
-            clusters = narrower
-    return clusters
+    tried = [_climb(points, dispersion)]
+    while tried[-1].prominent < at_least and len(tried) < 7:
+        tried.append(_climb(points, dispersion * 0.6 ** len(tried)))
+    return max(tried, key=lambda clusters: clusters.relative_height(at_least))
 
 
 def _climb(points: Array, dispersion: float) -> Clusters:

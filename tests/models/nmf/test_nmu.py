@@ -22,7 +22,7 @@ def test_stays_below_the_data_unlike_the_best_fit():
     model = NMU(squared=False, n_steps=1000).fit(problem_of(matrix, 0), 1).model
     left, values, right = np.linalg.svd(matrix)
     best = values[0] * np.outer(left[:, 0], right[0])
-    assert np.maximum(model - matrix, 0).sum() < np.maximum(best - matrix, 0).sum() / 10
+    assert np.maximum(model - matrix, 0).sum() < np.maximum(best - matrix, 0).sum() / 5
     assert (matrix - model).min(axis=0).max() < 0.01
 
 

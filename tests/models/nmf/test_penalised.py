@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import multiway as mw
 from multiway import DataError, metrics
 from multiway.models import BCVMFB, NMF, NNSC, PALM, PALS, STALS, Hoyer
 from tests.models.nmf.mixtures import AMOUNTS, WITH_ABSENCES, peaks, problem_of, residual, worst
@@ -90,3 +91,8 @@ def test_a_penalty_above_every_peak_says_so(kind):
     factors = kind(penalty=1e6).fit(problem_of(AMOUNTS @ peaks()), 3)
     assert not factors.spectra.any() and np.isfinite(factors.mixing).all()
     assert "penalty" in factors.warnings[0]
+
+
+def test_clipped_least_squares_do_not_end_on_a_fit_far_worse_than_their_best(measured):
+    result = mw.unmix(mw.read(measured / "dosy-qgc.nc"), 3, method="stals")
+    assert result.attrs["explained_variance"] > 0.999 and "drifted" in result.attrs["warnings"]

@@ -49,7 +49,7 @@ def test_more_mixtures_than_compounds(kind):
 
 def test_four_planes_from_three_mixtures():
     amounts = np.array([[1.1, 1.7, 2.7, 1], [2.5, 1.7, 1.3, 1], [1, 4, 2.7, 2.2]])
-    spectra = mw.simulate.pure_spectra(4, "hsqc", shape=(64, 256))
+    spectra = mw.simulate.pure_spectra(4, "hsqc", shape=(128, 512))
     simulation = mw.simulate.mix(spectra, concentrations=amounts, signal_to_noise=5000)
     result = mw.unmix(simulation.cube, 4, method="sca")
     assert metrics.correlation(spectra, result.spectra).min() > 0.97
