@@ -35,7 +35,9 @@ def measure_regions(problem: Problem, regions: Sequence[Any] | None) -> Regions:
     if regions is None:
         boxes = pick_peaks(heights, axes, max(6.5 * problem.noise, 2e-3 * heights.max()))
         if len(quiet) > 2:  # bursts of interference are as strong in every combination of the spectra
-            boxes = [box for box in boxes if heights[box].max() > 6 * quiet[(slice(None), *box)].std()]
+            boxes = [
+                box for box in boxes if heights[box].max() > 6 * quiet[(slice(None), *box)].std(dtype=float)
+            ]
         if not boxes:
             raise DataError(
                 "No peak stands out from the noise. Name the regions to fit, with --region LOW:HIGH."

@@ -19,7 +19,7 @@ def shared_baseline(rows: Array, positions: Array) -> Array:
     count = int(np.clip(len(positions) // 2, 4, _BINS))
     bins = np.minimum((positions * count).astype(int), count - 1)
     present = np.isfinite(rows)
-    filled = np.where(present, rows, 0)
+    filled = np.where(present, rows, 0).astype(float)
     counts = np.array([np.bincount(bins, row, count) for row in present], float)
     means = np.array([np.bincount(bins, row, count) for row in filled]) / np.maximum(counts, 1)
     usable = counts[present.any(axis=1)].min(axis=0, initial=np.inf) > 0

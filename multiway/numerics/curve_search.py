@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from multiway.numerics.arrays import Array, unit
 from multiway.numerics.curves import SHAPE_LIMITS, Curve, Model, Solution, blocks, product, refine
 
-# Turns five evenly spaced values into the coefficients of the quartic through them.
-_QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3), increasing=True))
+# Turns seven evenly spaced values into the coefficients of the polynomial through them.
+_STENCIL = np.arange(-3, 4)
+_INTERPOLATION = np.linalg.inv(np.vander(_STENCIL, increasing=True))
 
 
 def fit_curves(model: Model, targets: Array, least: Array | float = 0.0) -> tuple[Solution, Array]:
@@ -46,13 +48,14 @@ class _Grid:
         explained = scores[series, top]
         if len(self.parameters) > 1:
             return self.parameters[:, top], explained
-        # With one parameter, the top of a quartic through five scores is usually the answer already.
-        centre = np.clip(top, 2, scores.shape[1] - 3)
-        _, a, b, c, d = _QUARTIC @ np.sqrt(scores[series, centre + np.arange(-2, 3)[:, None]])
-        x = top - centre
+        # With one parameter, the top of a polynomial through the nearest scores is usually the answer already.
+        centre = np.clip(top, 3, scores.shape[1] - 4)
+        powers = np.arange(1, len(_STENCIL))[:, None]
+        slope = powers * (_INTERPOLATION @ np.sqrt(scores[series, centre + _STENCIL[:, None]]))[1:]
+        bend, x = powers[:-1] * slope[1:], top - centre
         for _ in range(3):
-            slope, bend = a + x * (2 * b + x * (3 * c + x * 4 * d)), 2 * b + x * (6 * c + x * 12 * d)
-            x = np.clip(x - slope / np.minimum(bend, -1e-200), top - centre - 1, top - centre + 1)
+            step = polyval(x, slope, tensor=False) / np.minimum(polyval(x, bend, tensor=False), -1e-200)
+            x = np.clip(x - step, top - centre - 1, top - centre + 1)
         return self.parameters[:, centre] * (self.parameters[0, 1] / self.parameters[0, 0]) ** x, explained
 
     def _scores(self, sample: Array) -> Array:

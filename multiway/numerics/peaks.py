@@ -9,7 +9,8 @@ Box = tuple[slice, ...]
 
 def strength(matrix: Array) -> Array:
     """Return the size of the signal at each point, whatever its sign. The noise is about one spectrum's."""
-    return np.linalg.norm(_combined(matrix, slice(-min(3, (len(matrix) + 1) // 2), None)), axis=0)
+    leading = _combined(matrix, slice(-min(3, (len(matrix) + 1) // 2), None))
+    return np.linalg.norm(leading.astype(float), axis=0)
 
 
 def quiet_spectra(spectra: Array) -> Array:
@@ -27,7 +28,7 @@ def _combined(matrix: Array, which: slice) -> Array:
 
 def unsteadiness(matrix: Array) -> float:
     """Return how much the shapes of the strongest stretches vary along the series, relative to their size."""
-    length = max(2, matrix.shape[1] // 256)
+    length, matrix = max(2, matrix.shape[1] // 256), matrix.astype(float)
     stretches = matrix[:, : matrix.shape[1] // length * length].reshape(len(matrix), -1, length).swapaxes(0, 1)
     sizes = np.linalg.norm(stretches, axis=(1, 2))
     strongest = np.argsort(-sizes)[: min(16, np.count_nonzero(sizes))]

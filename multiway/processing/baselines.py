@@ -54,7 +54,7 @@ def baseline(cube: xr.DataArray, *, method: str = "auto", **options: Any) -> xr.
 
 def _check_room(corrected: Array) -> None:
     """Warn if even the emptiest quarter of the spectrum holds signal."""
-    sizes = np.sqrt(np.mean(np.nan_to_num(corrected) ** 2, axis=0))
+    sizes = np.sqrt(np.mean(np.nan_to_num(corrected).astype(float) ** 2, axis=0))
     level = np.quantile(sizes, 0.25)
     if level > 0.003 * sizes.max() and level > 5 * estimate_noise(corrected):
         warnings.warn(

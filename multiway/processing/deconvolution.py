@@ -67,7 +67,9 @@ def deconvolve(
     noise = box_noise(
         quiet_spectra(rows.values.real), [(slice(0, len(near)),)], estimate_noise(rows.values.real)
     )[0]
-    spectra = analytic(grid.values)
+    if not noise > 0:
+        raise DataError("Every value is zero or missing, so there is no reference peak. Check the data.")
+    spectra = analytic(grid.values).astype(complex)
     spectra = (spectra * _phase_turns(spectra[:, near], noise)).real
 
     taper = np.zeros(grid.size)

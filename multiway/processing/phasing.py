@@ -123,7 +123,7 @@ def _drifts(rows: Rows, values: Array) -> Array:
     """Return the angle of each spectrum, as a column."""
     spectra, positions = rows.by_spectrum(np.nan_to_num(values)).sum(axis=1), rows.positions
     drifts = np.array([PhaseCriterion(row, positions).best_zero_order().zero for row in spectra])
-    if len(spectra) >= 6 and STEPS.keys() & set(rows.others):
+    if len(spectra) >= 6 and np.diff(spectra).any() and STEPS.keys() & set(rows.others):
         # Noise misleads the estimate from each spectrum's own wings. Comparing the spectra is more precise,
         # but takes a moving line for a turning one, so it must agree where the signal is strong.
         relative, energies = phase_drifts(spectra), np.linalg.norm(np.diff(spectra), axis=1) ** 2

@@ -208,6 +208,7 @@ def test_the_correction_for_uneven_gradients_is_used_by_fit():
         (lambda: processing.baseline(CUBE, method="arpls", stiffness=1), "options"),
         (lambda: processing.reference(CUBE, 7.0), "no peak"),
         (lambda: processing.deconvolve(CUBE, (4.6, 5.2)), "no strong peak"),
+        (lambda: processing.deconvolve(0 * CUBE, (0.3, 0.9)), "zero or missing"),
         (lambda: processing.exclude(CUBE, (20, 30)), "axis runs from"),
         (lambda: processing.exclude(CUBE, (-5, 15)), "whole spectrum"),
         (lambda: processing.drop_rows(CUBE, 12), "row 13"),
