@@ -112,7 +112,7 @@ def main() -> None:
     compare("1H, the threshold of stals", proton, penalties, score, COLUMNS)
     compare("HSQC, λ = 10σ", [linear(seed, hsqc=True) for seed in SEEDS], methods(10), score, COLUMNS)
     moved = [moving(seed) for seed in SEEDS]
-    few = {"stals": "stals", "bc-vmfb": "bc-vmfb", "auto": "auto"}
+    few = {"stals": models.STALS(penalty=10), "bc-vmfb": models.BCVMFB(penalty=1), "auto": "auto"}
     compare("1H with peaks that move", moved, few, score, COLUMNS)
     aligned = [Simulation(processing.align(one.cube), one.truth) for one in moved]
     compare("The same, aligned first", aligned, few, score, COLUMNS)

@@ -49,7 +49,7 @@ class BCVMFB:
 
     needs: ClassVar[Needs] = Needs(non_negative=True)
 
-    penalty: float = 1.0
+    penalty: float = 2.0
     wavelet: Wavelet = "none"
     init: Start = "jade"
     max_iter: int = 5000

@@ -46,7 +46,7 @@ class Hoyer:
     needs: ClassVar[Needs] = Needs(non_negative=True)
 
     sparseness: tuple[float, ...] = ()
-    init: Start = "simplisma"
+    init: Start = "vca"
     max_iter: int = 5000
     tol: float = 1e-5
 

@@ -40,7 +40,7 @@ class NNSC:
 
     needs: ClassVar[Needs] = Needs(non_negative=True)
 
-    penalty: float = 1.0
+    penalty: float = 2.0
     init: Start = "jade"
     max_iter: int = 5000
     tol: float = 1e-5

@@ -46,7 +46,7 @@ class PALM:
 
     needs: ClassVar[Needs] = Needs(non_negative=True)
 
-    penalty: float = 1.0
+    penalty: float = 2.0
     wavelet: Wavelet = "none"
     init: Start = "jade"
     max_iter: int = 5000

@@ -39,7 +39,7 @@ class STALS:
 
     needs: ClassVar[Needs] = Needs(non_negative=True)
 
-    penalty: float = 10.0
+    penalty: float = 5.0
     init: Start = "jade"
     max_iter: int = 2000
     tol: float = 1e-5

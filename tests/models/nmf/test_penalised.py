@@ -48,7 +48,7 @@ def test_stals_thresholds_the_least_squares_spectra_and_pals_clips_them():
 def test_both_proximal_methods_descend_and_the_metric_speeds_it_up():
     problem = problem_of(AMOUNTS @ peaks(), 0.005)
     palm, vmfb = (
-        [cost(problem, kind(init="random", max_iter=steps).fit(problem, 3), 1) for steps in (1, 5, 25, 100)]
+        [cost(problem, kind(init="random", max_iter=steps).fit(problem, 3), 2) for steps in (1, 5, 25, 100)]
         for kind in (PALM, BCVMFB)
     )
     assert (np.diff(palm) < 0).all() and (np.diff(vmfb) < 0).all()
