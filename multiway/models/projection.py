@@ -37,7 +37,7 @@ def whiten(matrix: Array, n_components: int, *, centre: bool) -> Whitened:
     """Whiten the strongest directions. There are fewer than asked where the data have a lower exact rank."""
     moments = gram(matrix) / matrix.shape[1]
     mean = matrix.mean(axis=1, dtype=float) if centre else np.zeros(len(matrix))
-    floor = ROUNDING * np.trace(moments)
+    floor = ROUNDING * (np.trace(moments) or 1)
     variances, directions = principal_directions(moments - np.outer(mean, mean), n_components)
     kept = max(1, np.count_nonzero(variances > floor))
     directions, scales = directions[:, :kept], np.sqrt(np.maximum(variances[:kept], floor))

@@ -25,8 +25,8 @@ class DAMUSE:
     that pass the filter are the artefact: they are rebuilt, averaged over the delays and subtracted.
 
     The published method picks the water's components by eye or by a genetic search; here the filter picks
-    them. A compound's peaks within `width` of the water go with it, and a straight baseline too. The result's
-    ``water_artefact`` is the root mean square of what was removed.
+    them. A compound's peaks within two or three `width` of the water go with it, and a straight baseline
+    too. The result's ``water_artefact`` is the root mean square of what was removed.
 
     Parameters
     ----------
@@ -92,16 +92,14 @@ class DAMUSE:
         white = whiten(problem.matrix, n_directions, centre=False)
         spectra = (white.values * white.scales[:, None]).reshape(len(white.values), -1, len(ppm))
         # A step between the spectrum's ends would ring. The first point only sets the baseline.
-        signals = np.fft.ifft(spectra - _ramp(spectra), norm="ortho")[..., 1 : (len(ppm) + 1) // 2].swapaxes(
-            0, 1
-        )
+        signals = np.fft.ifft(spectra - _ramp(spectra), norm="ortho")[..., 1 : (len(ppm) + 1) // 2]
+        signals = signals.swapaxes(0, 1)
         mixing, unmixing = self._water_components(signals, problem)
         if not len(unmixing):
             return np.zeros(problem.matrix.shape)
         water = np.array([_averaged(mixing @ (unmixing @ _stacked(row, starts)), starts) for row in signals])
-        removed = 2 * np.fft.fft(np.pad(water, ((0, 0), (0, 0), (1, 0))), len(ppm), norm="ortho").real.swapaxes(
-            0, 1
-        )
+        water = np.pad(water.swapaxes(0, 1), ((0, 0), (0, 0), (1, 0)))
+        removed = 2 * np.fft.fft(water, len(ppm), norm="ortho").real
         removed += _ramp(spectra - removed)
         return white.directions @ removed.reshape(len(spectra), -1)
 
@@ -121,7 +119,8 @@ class DAMUSE:
         directions, scales = directions[:, kept], np.sqrt(variances[kept])
         whitening = (directions / scales).conj().T
         passed, vectors = np.linalg.eigh(whitening @ filtered @ whitening.conj().T)
-        water = vectors[:, passed > self.threshold]
+        # A neighbouring peak's tail passes a little too, so some component must lie mainly inside the band.
+        water = vectors[:, (passed > self.threshold) & (passed > 0.5).any()]
         return (directions * scales) @ water, water.conj().T @ whitening
 
 

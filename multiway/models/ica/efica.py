@@ -7,8 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from multiway.models.ica.fastica import FastICA, fixed_point, random_start
+from multiway.models.ica.sampling import whiten_strongest
 from multiway.models.options import check_options
-from multiway.models.projection import factors_from, whiten
+from multiway.models.projection import factors_from
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.numerics.arrays import Array, unit
 from multiway.numerics.joint_diagonalisation import plane_rotation
@@ -29,7 +30,7 @@ class EFICA:
 
     Parameters
     ----------
-    max_iter, tol
+    max_points, max_iter, tol
         As for `FastICA`.
 
     References
@@ -39,14 +40,15 @@ class EFICA:
 
     needs: ClassVar[Needs] = Needs()
 
+    max_points: int = 32768
     max_iter: int = 200
     tol: float = 1e-6
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("max_iter", "tol"))
+        check_options(self, positive=("max_points", "max_iter", "tol"))
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
-        white = whiten(problem.matrix, n_components, centre=True)
+        white = whiten_strongest(problem.matrix, n_components, self.max_points)
         symmetric = FastICA(max_iter=self.max_iter, tol=self.tol)
         rotation, n_iter, converged = fixed_point(symmetric, white, random_start(problem, white))
         turned = leave_saddles(rotation, white.values)
@@ -81,7 +83,7 @@ def _nonlinearity(source: Array) -> tuple[Array, float]:
     excess = np.mean((size * size) ** 2) - 1.8
     if excess > 1.2:
         damping = np.exp(-_PEAKED_DECAY * size)
-        return source * damping, np.mean((1 - _PEAKED_DECAY * size) * damping)
+        return source * damping, float(np.mean((1 - _PEAKED_DECAY * size) * damping))
     power = min(1 / (0.2906 * np.sqrt(excess) - 0.1851 * excess) - 1, 14) if excess > 0 else 14
     lower = size ** (power - 1)
     return source * lower, power * lower.mean()

@@ -4,8 +4,9 @@ import warnings
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
+from multiway.models.ica.sampling import whiten_strongest
 from multiway.models.options import check_options
-from multiway.models.projection import Whitened, factors_from, whiten
+from multiway.models.projection import Whitened, factors_from
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.numerics.arrays import Array
 
@@ -23,6 +24,8 @@ class FastICA:
         The measure of how far a spectrum is from Gaussian; "cube" is the kurtosis.
     algorithm : {"parallel", "deflation"}
         Find the components all together, or one after another.
+    max_points : int
+        Of spectra with more points, only this many of the strongest are used to find the profiles.
     max_iter : int
         The most fixed-point steps.
     tol : float
@@ -37,14 +40,15 @@ class FastICA:
 
     contrast: Literal["logcosh", "exp", "cube"] = "logcosh"
     algorithm: Literal["parallel", "deflation"] = "parallel"
+    max_points: int = 32768
     max_iter: int = 200
     tol: float = 1e-6
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("max_iter", "tol"))
+        check_options(self, positive=("max_points", "max_iter", "tol"))
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
-        white = whiten(problem.matrix, n_components, centre=True)
+        white = whiten_strongest(problem.matrix, n_components, self.max_points)
         rotation, n_iter, converged = fixed_point(self, white, random_start(problem, white))
         return factors_from(problem, white.mixing(rotation), n_components, n_iter=n_iter, converged=converged)
 

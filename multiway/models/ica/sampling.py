@@ -2,8 +2,20 @@
 
 import numpy as np
 
-from multiway.models.projection import Whitened
+from multiway.models.projection import Whitened, whiten
 from multiway.numerics.arrays import Array
+
+
+def whiten_strongest(matrix: Array, n_components: int, max_points: int) -> Whitened:
+    """Centre and whiten the strongest points alone, if there are more than `max_points`.
+
+    A large 2D spectrum is nearly all noise, which makes fixed-point steps both costly and short.
+    """
+    white = whiten(matrix, n_components, centre=True)
+    if matrix.shape[1] <= max_points:
+        return white
+    strongest = np.argpartition(np.linalg.norm(white.values, axis=0), -max_points)[-max_points:]
+    return whiten(matrix[:, np.sort(strongest)], n_components, centre=True)
 
 
 def telling_points(white: Whitened, noise: float, max_points: int) -> Array:

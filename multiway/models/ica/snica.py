@@ -15,6 +15,9 @@ from multiway.numerics.information import entropy
 
 _NOISE_MARGIN = 4.0
 _COOLING = 1e-3
+_UNREPEATED = (
+    "Only one of the searches found this answer, so it may not be the best. Raise n_starts or n_steps."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +28,7 @@ class SNICA:
     their diagonal, and takes no step that makes a spectrum negative. It suits spectra that are near zero at
     most points. Three things differ from the published method. The steps keep volume and so the joint
     entropy, and the change in mutual information is therefore taken from the entropies of single spectra,
-    which is far quicker. A spectrum may dip below zero by as much as its noise. And no more than
+    which is far quicker. A spectrum may dip below zero by as much as its noise, or `dip`. And no more than
     `max_points` of the points that have signal are used.
 
     Parameters
@@ -36,6 +39,8 @@ class SNICA:
         The searches made, of which the best is kept. One can end in a corner that no step leaves.
     temperature : float
         The first temperature, in nats. It falls geometrically.
+    dip : float
+        How far below zero a spectrum may go, as a fraction of its tallest peak, for errors of phase.
     neighbours : int
         More make the estimate of the entropy smoother, and fewer make it sharper.
     max_points : int
@@ -49,13 +54,14 @@ class SNICA:
     needs: ClassVar[Needs] = Needs(non_negative=True)
 
     n_steps: int = 400
-    n_starts: int = 4
+    n_starts: int = 6
     temperature: float = 1.0
+    dip: float = 0.05
     neighbours: int = 10
     max_points: int = 1000
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("n_steps", "n_starts", "temperature", "neighbours"))
+        check_options(self, positive=("n_steps", "n_starts", "temperature", "neighbours"), fractions=("dip",))
         if self.max_points <= self.neighbours:
             refuse(self, "max_points", "greater than neighbours")
 
@@ -77,8 +83,12 @@ class SNICA:
         for run in range(self.n_starts):
             runs.append(self._anneal(start.copy(), points / slack, n_steps, generator))
             problem.progress((run + 1) / self.n_starts)
-        unmixing, _ = min(runs, key=lambda outcome: outcome[1])
-        return factors_from(problem, white.directions @ np.linalg.inv(unmixing), n_components, n_iter=n_steps)
+        runs.sort(key=lambda outcome: outcome[1])
+        best, *others = (white.directions @ np.linalg.inv(unmixing) for unmixing, _ in runs)
+        repeated = not others or any(_alike(best, other) for other in others)
+        return factors_from(
+            problem, best, n_components, n_iter=n_steps, warnings=() if repeated else (_UNREPEATED,)
+        )
 
     def _anneal(
         self, unmixing: Array, points: Array, n_steps: int, generator: np.random.Generator
@@ -92,12 +102,19 @@ class SNICA:
             move = _move(len(rows), generator.standard_normal() * 10 ** generator.uniform(-2.5, 0))
             trial = (move * scales[rows[: len(move)], None] / scales[rows]) @ unmixing[rows]
             sources, rows = trial @ points, rows[: len(move)]
-            if (sources.min(axis=1) < -1.001 * np.linalg.norm(trial, axis=1)).any():
+            floor = np.maximum(1.001 * np.linalg.norm(trial, axis=1), self.dip * sources.max(axis=1))
+            if (sources.min(axis=1) < -floor).any():
                 continue
             changed = [entropy(source, self.neighbours, 1e-9) for source in sources]
             if sum(changed) - entropies[rows].sum() < temperature * generator.exponential():
                 unmixing[rows], entropies[rows], scales[rows] = trial, changed, np.linalg.norm(sources, axis=1)
         return unmixing, entropies.sum()
+
+
+def _alike(mixing: Array, other: Array) -> bool:
+    """Tell whether each profile of one is, but for a little, a single profile of the other."""
+    shares = unit(np.linalg.pinv(unit(mixing, 0)) @ other, 0)
+    return bool(np.abs(shares).max(axis=1).min() > 0.97)
 
 
 def _move(size: int, amount: float) -> Array:

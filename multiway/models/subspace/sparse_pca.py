@@ -25,7 +25,8 @@ class SparsePCA:
         α, as a fraction of the value that would leave every spectrum empty.
     solver : {"batched", "cd", "lars"}
         "batched" is coordinate descent on all the points at once. The other two are scikit-learn's
-        coordinate descent and least-angle regression, which take a point at a time and are far slower.
+        coordinate descent and least-angle regression, which take a point at a time
+        and are some 300 times slower.
     max_iter, tol
         The most iterations, and the relative fall of the cost at which to stop.
 
@@ -68,7 +69,7 @@ class SparsePCA:
                 row = spectra[k] + products[k] - overlaps[k] @ spectra
                 spectra[k] = row - np.clip(row, -self.penalty, self.penalty)
             products, overlaps = matrix @ spectra.T, spectra @ spectra.T
-            for k in np.flatnonzero(np.diag(overlaps)):
+            for k in np.flatnonzero(np.diag(overlaps)).tolist():
                 scores[:, k] = unit(overlaps[k, k] * scores[:, k] + products[:, k] - scores @ overlaps[k], 0)
             misfit = total + np.sum(scores * (scores @ overlaps - 2 * products))
             previous, cost = cost, misfit / 2 + self.penalty * np.abs(spectra).sum()

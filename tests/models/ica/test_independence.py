@@ -85,6 +85,16 @@ def test_snica_separates_correlated_spectra_that_whitening_cannot():
     assert worst_cosine(FastICA(), overlapping_spectra()) < 0.9
 
 
+def test_snica_warns_when_its_searches_disagree():
+    problem = problem_of(MIXING @ overlapping_spectra())
+    assert "Only one of the searches" in SNICA(n_steps=10, n_starts=2).fit(problem, 3).warnings[0]
+    assert not SNICA().fit(problem, 3).warnings
+
+
+def test_the_strongest_points_are_enough_for_fastica():
+    assert worst_cosine(FastICA(max_points=2000), separate_spectra()) > 0.998
+
+
 def test_diffica_starts_at_the_answer_given_the_coefficients():
     law, rates = Law("diffusion", np.linspace(0, 5e9, 16)), (2e-10, 5e-10, 11e-10)
     problem = problem_of(law.curves(np.array(rates)) @ separate_spectra(), 1e-5, law=law)
