@@ -198,7 +198,7 @@ def _shortened(tensor: Array) -> Array:
     return (
         tensor
         if len(rows) >= rows.shape[1]
-        else np.linalg.qr(rows.T, mode="r").T.reshape(*tensor.shape[:-1], -1)
+        else np.transpose(np.linalg.qr(rows.T, mode="r")).reshape(*tensor.shape[:-1], -1)
     )
 
 

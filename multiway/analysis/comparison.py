@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from multiway import metrics
 from multiway.analysis.posing import Posed, pose
@@ -99,7 +100,9 @@ def compare(
     comparison = _with_runs(comparison, runs).assign_coords(component=first["component"]).drop_attrs(deep=False)
     options = {"n_components": int(count), "methods": list(runs)}
     comparison = stamp(comparison, posed, "compare", options, threshold=_THRESHOLD, random_state=random_state)
-    return with_warnings(comparison, _doubts(comparison, np.sum(votes > 0), 0 if true is None else len(true)))
+    return with_warnings(
+        comparison, _doubts(comparison, int(np.sum(votes > 0)), 0 if true is None else len(true))
+    )
 
 
 def _labelled(methods: Sequence[str | Method]) -> dict[str, Method]:
@@ -249,5 +252,5 @@ def _doubts(comparison: xr.Dataset, voters: int, true_count: int) -> list[str]:
     return doubts
 
 
-def _variable(dims: str | tuple[str, ...], values: Array | list, long_name: str) -> xr.Variable:
+def _variable(dims: str | tuple[str, ...], values: ArrayLike, long_name: str) -> xr.Variable:
     return xr.Variable(dims, values, {"long_name": long_name, "units": "1"})

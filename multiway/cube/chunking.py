@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 import weakref
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -41,16 +42,14 @@ def in_slabs(cube: xr.DataArray) -> xr.DataArray:
     dim, whole = spectral_dims(cube)[0], dict.fromkeys(cube.dims, -1)
     length = max(1, SLAB_BYTES * cube.sizes[dim] // cube.nbytes)
     if cube.chunks is None:
-        cube = cube.copy(
-            data=cube.variable.chunk(whole | (cube.encoding.get("preferred_chunks") or {dim: length})).data
-        )
+        cube = _chunked(cube, whole | (cube.encoding.get("preferred_chunks") or {dim: length}))
     slab_chunks: Any = cube.chunksizes[dim]
     longest = max(slab_chunks)
     if longest <= length / 2:
         slab_chunks = length // longest * longest
     elif longest > _SLACK * length:
         slab_chunks = length
-    slabs = cube.copy(data=cube.variable.chunk(whole | {dim: slab_chunks}).data)
+    slabs = _chunked(cube, whole | {dim: slab_chunks})
     # One chunk for the whole cube is how xarray opens an unchunked file, of which any part can be read alone.
     if longest <= _SLACK * length or cube.data.npartitions == 1:
         return slabs
@@ -63,12 +62,18 @@ def in_slabs(cube: xr.DataArray) -> xr.DataArray:
     return slabs.copy(data=dask.array.from_array(scratch, slabs.data.chunks, name=False, lock=True, meta=meta))
 
 
+def _chunked(cube: xr.DataArray, chunks: dict[Any, Any]) -> xr.DataArray:
+    """Chunk the intensities, and leave the coordinates in memory."""
+    return cube.copy(data=cube.variable.chunk(chunks).data)
+
+
 class _Scratch:
     """A Dask array that is copied to a temporary file when it is first read. The file goes when this does."""
 
     def __init__(self, source: Any) -> None:
         self.shape, self.dtype, self.ndim = source.shape, source.dtype, source.ndim
-        self._source, self._copy = source, None
+        self._source = source
+        self._copy: Any = None
 
     def __getitem__(self, key: tuple[slice, ...]) -> Array:
         if self._copy is None:
@@ -83,9 +88,10 @@ class _Scratch:
                 f"This cube's chunks must be rearranged in {tempfile.gettempdir()}, which lacks the "
                 f"{self._source.nbytes / 1e9:.1f} GB. Set TMPDIR to a larger disk."
             )
-        folder = tempfile.TemporaryDirectory(prefix="multiway-")
-        file = h5py.File(Path(folder.name, "cube.h5"), "w")
-        weakref.finalize(self, lambda: (file.close(), folder.cleanup()))
+        resources = ExitStack()
+        weakref.finalize(self, resources.close)
+        folder = resources.enter_context(tempfile.TemporaryDirectory(prefix="multiway-"))
+        file = resources.enter_context(h5py.File(Path(folder, "cube.h5"), "w"))
         copy = file.create_dataset("cube", self.shape, self.dtype)
         self._source.store(copy, scheduler="synchronous")
         return copy

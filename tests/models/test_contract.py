@@ -30,10 +30,10 @@ def lines(ppm, positions, heights, width):
 
 
 def make_cube(series, planes):
-    """Two compounds with a few peaks each, little overlap and little noise."""
+    """Two compounds with a few peaks each, little overlap, little noise, and none where water would be."""
     f2 = np.linspace(9, 0, 48 if planes else 384)
     width = 0.12 if planes else 0.03
-    spectra = [lines(f2, [7.5, 4.1, 1.3], [0.5, 1, 0.7], width), lines(f2, [6.2, 2.6], [0.9, 0.6], width)]
+    spectra = [lines(f2, [8.1, 2.9, 0.7], [0.5, 1, 0.7], width), lines(f2, [6.9, 1.8], [0.9, 0.6], width)]
     cube = xr.DataArray(spectra, {"f2": ("f2", f2, {"units": "ppm"})}, ("k", "f2"))
     if planes:
         f1 = np.linspace(100, 0, 16)

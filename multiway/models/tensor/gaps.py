@@ -10,7 +10,7 @@ def filled_by_rank(matrix: Array, rank: int) -> Array:
     """Fill the gaps from the leading directions of the data, as a start that favours no model."""
     filled = np.nan_to_num(matrix).astype(float)
     # One direction at a time, lest a weak one be spent on the zeros in the gaps.
-    for count in np.repeat(np.arange(1, rank + 1), 3):
+    for count in np.repeat(np.arange(1, rank + 1), 3).tolist():
         directions = principal_directions(filled @ filled.T, count)[1]
         np.copyto(filled, directions @ (directions.T @ filled), where=np.isnan(matrix))
     return filled
@@ -34,4 +34,4 @@ def with_lost_spectra(matrix: Array, present: Array, mixing: Array) -> Array:
 
 def unseen_steps(present: Array, axis: int) -> Array:
     """Mark the steps along one series at which no spectrum is present."""
-    return ~present.any(axis=tuple(other for other in range(present.ndim) if other != axis))
+    return ~np.isin(np.arange(present.shape[axis]), np.nonzero(present)[axis])

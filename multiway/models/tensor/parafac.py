@@ -21,10 +21,6 @@ from multiway.numerics.core_consistency import core_consistency
 _SPARE_DIRECTIONS = 4
 # The filled values have settled when their change is this fraction of the residual sum of squares.
 _SETTLED = 1e-6
-_NOT_UNIQUE = (
-    "The answer is not unique: other components fit as well, as when two compounds vary together. "
-    "Ask for fewer compounds, add non-negativity, or use the method auto."
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,7 +130,7 @@ class PARAFAC:
             constants,
             converged=solution.converged and settled,
             n_iter=n_iter,
-            warnings=cancellation(factors) or ((_NOT_UNIQUE,) if not_unique else ()),
+            warnings=_doubts(problem, data, factors, solution.cost, not_unique),
             extras={"core_consistency": _consistency(data, factors[:split], factors[split:])},
         )
 
@@ -159,6 +155,28 @@ def _has_holes(problem: Problem) -> bool:
 
 def _compressed(problem: Problem, n_components: int) -> Compressed:
     return compress(problem, n_components + _SPARE_DIRECTIONS).above_noise()
+
+
+def _doubts(
+    problem: Problem, data: Compressed, factors: list[Array], cost: float, not_unique: bool
+) -> tuple[str, ...]:
+    # What the true model would leave: all beyond its rank, and the noise within it.
+    count = factors[0].shape[1]
+    least = np.sum((moments(problem).singular_values()[count:] / data.scale) ** 2)
+    least += count * problem.matrix.shape[1] * data.noise**2
+    if len(data.spectral_shape) == 2 and cost > 1.2 * least + 0.01:
+        return (
+            "With one series dimension, parafac takes each spectrum for an outer product of f1 and f2, "
+            "and these are not. For HSQC or COSY spectra of mixtures, use the method auto.",
+        )
+    if cancelling := cancellation(factors):
+        return cancelling
+    if not_unique:
+        return (
+            "The answer is not unique: other components fit as well, as when two compounds vary together. "
+            "Ask for fewer compounds, add non-negativity, or use the method auto.",
+        )
+    return ()
 
 
 def _consistency(data: Compressed, profiles: list[Array], spectral: list[Array]) -> Extra:

@@ -110,6 +110,12 @@ def test_warns_when_two_compounds_vary_together():
     assert any(words in result.attrs["warnings"] for words in ("not unique", "cancel each other"))
 
 
+def test_warns_that_hsqc_spectra_are_no_outer_products():
+    cube = simulate("hsqc", (24, 48), concentrations=AMOUNTS).cube
+    assert "outer product" in mw.unmix(cube, 3, method=PARAFAC(n_starts=2)).attrs["warnings"]
+    assert "outer product" not in mw.unmix(trilinear(0, noise=0.5), 3, method="parafac").attrs["warnings"]
+
+
 def test_an_unknown_mode_is_named():
     with pytest.raises(mw.DataError, match="no mode 'tau' in this cube, only mixture, f1, f2"):
         mw.unmix(trilinear(0), 3, method=PARAFAC(non_negative=("tau",)))
