@@ -10,8 +10,8 @@ from multiway.numerics.scales import binned, enlarged, smoothed
 
 _VALLEY = 0.3
 """Two peaks are one segment unless the signal between them falls below this share of the lower."""
-_FOOT = 0.003
-"""A segment ends where the signal falls below this share of its top."""
+_FOOT = {1: 0.003, 2: 0.02}
+"""A segment ends where the signal falls below this share of its top; in 2D, short of most ridges."""
 _MARGIN = 3.0
 """In line widths: room for a soft edge, and for the peaks to move."""
 
@@ -24,6 +24,8 @@ class Segment:
 
     box: Box
     weights: Array
+    cells: Array
+    """Axis × cell, on the grid of its landscape, the top first."""
 
     def cut(self, stack: Array) -> Array:
         """Return the segment's part of each spectrum."""
@@ -52,15 +54,26 @@ class Landscape:
         self.threshold = max(2 / np.sqrt(self.bins.prod()), floor / np.sqrt(len(stack)))
 
     def peaks(self, most: int) -> list[Array]:
-        """Return the cells (axis × cell) of the strongest segments, strongest first, each with its top first."""
-        cells = np.flatnonzero(self.heights > self.threshold)
+        """Return the cells of the strongest segments, strongest first."""
+        return self._group(np.flatnonzero(self.heights > self.threshold), _VALLEY)[:most]
+
+    def parts(self, cells: Array) -> list[Array]:
+        """Cut a segment's cells at its deepest valleys; return nothing if it has none."""
+        numbers = np.ravel_multi_index(tuple(cells), self.heights.shape)
+        for valley in (0.45, 0.6, 0.75):
+            if len(groups := self._group(numbers, valley)) > 1:
+                return groups
+        return []
+
+    def _group(self, cells: Array, valley: float) -> list[Array]:
         heights = self.heights.ravel()[cells]
-        tops = _join(*_climb(self.heights.shape, cells, heights), heights)
-        keep = np.flatnonzero((heights > _FOOT * heights[tops]) & (heights[tops] > 2 * self.threshold))
+        tops = _join(*_climb(self.heights.shape, cells, heights), heights, valley)
+        foot = _FOOT[self.heights.ndim]
+        keep = np.flatnonzero((heights > foot * heights[tops]) & (heights[tops] > 2 * self.threshold))
         keep = keep[np.lexsort((-heights[keep], tops[keep]))]
         groups = np.split(keep, np.flatnonzero(np.diff(tops[keep])) + 1) if keep.size else []
         groups.sort(key=lambda group: -float(heights[group] @ heights[group]))
-        return [np.array(np.unravel_index(cells[group], self.heights.shape)) for group in groups[:most]]
+        return [np.array(np.unravel_index(cells[group], self.heights.shape)) for group in groups]
 
     def segment(self, cells: Array) -> Segment:
         """Give a set of cells a soft edge on the full grid."""
@@ -71,13 +84,14 @@ class Landscape:
         inside[*(cells - low[:, None])] = 1
         start, stop = low * self.bins, np.minimum(high * self.bins, self.shape)
         weights = enlarged(smoothed(inside, 0.5 * self.widths), self.bins, tuple(stop - start))
-        return Segment(tuple(map(slice, start.tolist(), stop.tolist())), weights)
+        return Segment(tuple(map(slice, start.tolist(), stop.tolist())), weights, cells)
 
 
 def _climb(shape: tuple[int, ...], cells: Array, heights: Array) -> tuple[Array, Array]:
     """Return the top that each cell reaches by steepest ascent, and all pairs of neighbouring cells."""
-    numbers = np.full(np.add(shape, 2), -1, np.int32)
-    places = np.array(np.unravel_index(cells, shape)) + 1
+    places = np.array(np.unravel_index(cells, shape))
+    places -= places.min(axis=1, keepdims=True, initial=max(shape)) - 1
+    numbers = np.full(places.max(axis=1, initial=0) + 2, -1, np.int32)
     own = np.arange(len(cells))
     numbers[*places] = own
     steps = [step for step in product((-1, 0, 1), repeat=len(shape)) if any(step)]
@@ -90,7 +104,7 @@ def _climb(shape: tuple[int, ...], cells: Array, heights: Array) -> tuple[Array,
     return tops, np.array([np.tile(own, len(later)), later.ravel()])
 
 
-def _join(tops: Array, pairs: Array, heights: Array) -> Array:
+def _join(tops: Array, pairs: Array, heights: Array, valley: float) -> Array:
     """Merge peaks across shallow valleys, the highest pass first; return each cell's new top."""
     pairs = pairs[:, tops[pairs[0]] != tops[pairs[1]]]
     passes, ends = heights[pairs].min(axis=0), np.sort(tops[pairs], axis=0)
@@ -106,7 +120,7 @@ def _join(tops: Array, pairs: Array, heights: Array) -> Array:
 
     for height, first, second in zip(passes[order].tolist(), *ends[:, order].tolist(), strict=True):
         lower, higher = sorted((root(first), root(second)), key=heights.__getitem__)
-        if height > _VALLEY * heights[lower]:
+        if height > valley * heights[lower]:
             parents[lower] = higher
     while (parents[parents] != parents).any():
         parents = parents[parents]

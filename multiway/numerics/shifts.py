@@ -16,7 +16,7 @@ class Fourier:
     def __init__(self, shape: tuple[int, ...], widths: Array) -> None:
         from scipy.fft import next_fast_len
 
-        self.shape = shape
+        self.shape, self.widths = shape, widths
         self.padded = tuple(
             next_fast_len(int(n + 2 * w), real=True) for n, w in zip(shape, widths, strict=True)
         )

@@ -1,5 +1,6 @@
 """Steps from cube to cube. Each returns a new cube, and records itself in its ``history``."""
 
+from multiway.processing.alignment import align
 from multiway.processing.baselines import baseline
 from multiway.processing.deconvolution import deconvolve
 from multiway.processing.fourier import window, zero_fill
@@ -10,6 +11,7 @@ from multiway.processing.scaling import normalise
 from multiway.processing.selection import bin_points, drop_rows, exclude
 
 __all__ = [
+    "align",
     "baseline",
     "bin_points",
     "calibrate_gradients",

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from multiway.errors import DataError
+from multiway.models.auto.moving.assembly import assemble
 from multiway.models.auto.moving.joint import JointFit
-from multiway.models.auto.moving.profiles import pure_profiles, unexplained
+from multiway.models.auto.moving.profiles import completed, pure_profiles
 from multiway.models.protocol import Extra, Factors, Problem
 from multiway.numerics.arrays import Array
 from multiway.numerics.noise import estimate_noise
@@ -35,27 +36,27 @@ def _shows_movement(found: Survey) -> bool:
     if (np.ptp(found.offsets, axis=0) > found.widths).any():
         return True
     moved = still = 0
-    for match in found.matches:
+    for _, match in found.sites:
         spread = np.sqrt(match.profile**2 @ (match.shifts / found.widths) ** 2).max()
         gain = match.rigid_misfit - match.misfit
         moved += gain > 4 * match.misfit and gain * match.energy > 50 and spread > 0.015
         still += match.rigid_misfit < 3e-4 and match.error < 0.03
-    return bool(moved >= 3 or (moved == 2 and still < 6) or (moved == 1 and len(found.matches) < 3))
+    return bool(moved >= 3 or (moved == 2 and still < 6) or (moved == 1 and len(found.sites) < 3))
 
 
 def fit_moving(problem: Problem, n_components: int | None, start: Start) -> Factors:
     """Fit spectra, profiles and shifts together; with `n_components` None, choose the count too."""
     found = survey(_stack(problem), problem.noise, _FITTED)
-    if not found.segments:
+    if not found.sites:
         raise DataError("No peak stands above the noise, so no shift can be fitted. Set moving_peaks to no.")
     fit = JointFit(found, _first_profiles(problem, found, n_components, start), problem.generator())
-    fit.search()
-    for n_iter in range(1, 9):
-        if fit.refine_profiles() < 1e-3:
+    for n_iter in range(1, 6):
+        if fit.refine_profiles() < 2e-3:
             break
     stack = found.stack
     signed = bool((stack[stack < -5 * problem.noise] ** 2).sum() > 0.003 * np.vdot(stack, stack))
-    spectra, errors, model, shifts = fit.assemble(signed)
+    whole = assemble(fit, signed)
+    spectra, errors, model, shifts = whole.spectra, whole.errors, whole.model, whole.shifts
     count = len(spectra)
     return Factors(
         fit.mixing,
@@ -64,7 +65,7 @@ def fit_moving(problem: Problem, n_components: int | None, start: Start) -> Fact
         stderr={problem.series[0].name: fit.errors, "spectra": errors.reshape(count, -1)},
         model=model.reshape(problem.matrix.shape),
         n_iter=n_iter,
-        extras=_in_ppm(problem, found, shifts),
+        extras=_in_ppm(problem, fit, shifts),
     )
 
 
@@ -74,12 +75,12 @@ def _stack(problem: Problem) -> Array:
 
 
 def _first_profiles(problem: Problem, found: Survey, count: int | None, start: Start) -> Array:
-    return pure_profiles(found, count)
+    return completed(found, pure_profiles([match for _, match in found.finest()], count), count)
 
 
-def _in_ppm(problem: Problem, found: Survey, shifts: Array) -> dict[str, Extra]:
+def _in_ppm(problem: Problem, fit: JointFit, shifts: Array) -> dict[str, Extra]:
     """Return the shifts and the segments' centres, with the segments in the order of falling f2."""
-    centres = np.array([segment.centre(found.stack) for segment in found.segments])
+    centres = np.array([segment.centre(fit.survey.stack) for segment, _ in fit.fitted])
     order = np.argsort(centres[:, -1], kind="stable")
     extras = {}
     for axis, (name, ppm) in enumerate(zip(("f1", "f2")[-len(problem.axes) :], problem.axes, strict=True)):

@@ -1,4 +1,4 @@
-"""All segments together: their starts, the profiles that they share, and the spectra put back in place."""
+"""All segments together: where each fit starts, and the profiles that they share."""
 
 from dataclasses import replace
 
@@ -6,16 +6,19 @@ import numpy as np
 
 from multiway.models.auto.moving.local import LEAST_MISFIT, LocalFit, Piece
 from multiway.numerics.arrays import Array, unit
-from multiway.numerics.nnls import nnls
-from multiway.numerics.scales import smoothed
-from multiway.numerics.shifts import Fourier, Match, rolled
-from multiway.numerics.survey import PURE, Survey
+from multiway.numerics.segments import Segment
+from multiway.numerics.shifts import Match
+from multiway.numerics.survey import PURE, Site, Survey
 
 _ALONE = 5e-4
-"""The misfit below which a segment is given to one compound outright."""
-_SEARCHED = 12
-"""How many of the strongest overlapped segments get several starts."""
-_STARTS = 6
+"""The share of unexplained energy below which a segment is given to one compound outright."""
+_POOR = 0.03
+"""The relative misfit above which a segment is tried in parts."""
+_WORTH_SEARCHING = 0.01
+"""The share of the energy above which an overlapped segment gets several starts."""
+_STARTS, _ROUNDS = 5, 18
+
+Fitted = tuple[Segment, LocalFit]
 
 
 class JointFit:
@@ -23,82 +26,63 @@ class JointFit:
 
     def __init__(self, survey: Survey, mixing: Array, generator: np.random.Generator) -> None:
         self.survey, self.mixing, self.generator = survey, unit(mixing, 0), generator
-        self.transforms = [Fourier(segment.weights.shape, survey.widths) for segment in survey.segments]
-        self.pieces = [
-            Piece.of(segment.cut(survey.stack) / survey.noise, fourier, survey.widths)
-            for segment, fourier in zip(survey.segments, self.transforms, strict=True)
-        ]
-        self.owners = np.array([self._owner(match) for match in survey.matches])
-        self.expected, self.leeway = self._typical_shifts()
-        self.fits: list[LocalFit] = []
         self.errors = np.zeros_like(mixing)
-
-    def search(self) -> None:
-        """Fit each segment afresh; the strongest overlapped ones from several starts."""
-        self.fits, searched = [], 0
-        for index, match in enumerate(self.survey.matches):
-            piece = self.pieces[index].informative(self.transforms[index])
-            count = self.mixing.shape[1]
-            common = np.repeat(match.shifts[:, None], count, axis=1)
-            fit = LocalFit(
-                piece,
-                np.arange(count),
-                self.mixing,
-                common,
-                self.expected,
-                self.leeway,
-                np.full(count, 1 / count),
-                0.2,
-            )
-            if self.owners[index] >= 0 and match.misfit < _ALONE:
-                alone = replace(fit.only(fit.members == self.owners[index]), strengths=np.ones(1), misfit=0.01)
-                self.fits.append(alone.refined(self.survey.widths, 3))
-                continue
-            searched += 1
-            self.fits.append(self._best_start(fit, self.owners[index], _STARTS if searched <= _SEARCHED else 1))
-
-    def _best_start(self, fit: LocalFit, owner: int, starts: int) -> LocalFit:
-        first = np.where((fit.members == owner)[:, None], fit.shifts, self.expected)
-        best = replace(fit, shifts=first).refined(self.survey.widths, 20)
-        for attempt in range(1, starts):
-            if best.misfit < 3 * LEAST_MISFIT and attempt > 1:
-                break
-            drawn = self.expected + 0.7 * self.leeway * self.generator.normal(size=first.shape)
-            rival = replace(fit, shifts=fit.shifts if attempt == 1 else drawn).refined(self.survey.widths, 20)
-            cost, rival_cost = best.cost, rival.cost
-            best = rival if rival_cost < cost else best
-            if abs(rival_cost - cost) < 2:
-                break
-        return best
+        self._expected, self._leeway = self._typical_shifts()
+        self._energy = sum(match.energy for _, match in survey.sites)
+        self.fitted = [one for site in survey.sites for one in self._in_parts(site, self._fit(site))]
 
     def refine_profiles(self) -> float:
         """Take a Gauss-Newton step in the mixing matrix, with the shifts eliminated; return its size."""
         step = np.zeros_like(self.mixing)
-        for rows in self.fits[0].groups():
-            matrices, pulls = map(
-                np.array, zip(*(self._reduced_system(fit, rows) for fit in self.fits), strict=True)
-            )
-            inverse = np.linalg.inv(matrices.sum(axis=0) + np.eye(pulls.shape[1]) / 0.1**2)
+        for rows in self.fitted[0][1].groups():
+            systems = [self._reduced_system(fit, rows) for _, fit in self.fitted]
+            matrices, pulls = map(np.array, zip(*systems, strict=True))
+            inverse = np.linalg.inv(matrices.sum(axis=0) + np.eye(pulls.shape[1]) / 0.05**2)
+            if len(rows) == len(step):  # the data cannot fix a profile's length
+                lengths = (self.mixing[:, :, None] * np.eye(step.shape[1])).reshape(len(inverse), -1)
+                projector = np.eye(len(inverse)) - lengths @ lengths.T
+                inverse = projector @ inverse @ projector
             change = inverse @ pulls.sum(axis=0)
             # The scatter among segments takes in what the model lacks.
             votes = (pulls - matrices @ change) @ inverse
             step[rows] = change.reshape(len(rows), -1)
-            self.errors[rows] = np.sqrt(
-                (votes**2).sum(axis=0) + self._free_of_scale(inverse, rows) / 2
-            ).reshape(len(rows), -1)
+            self.errors[rows] = np.sqrt((votes**2).sum(axis=0) + np.abs(np.diag(inverse))).reshape(
+                len(rows), -1
+            )
         self.mixing = unit(self.mixing + step, 0)
-        self.fits = [
-            replace(fit, mixing=self.mixing[:, fit.members]).refined(self.survey.widths, 4) for fit in self.fits
+        self.fitted = [
+            (segment, replace(fit, mixing=self.mixing[:, fit.members]).refined(3))
+            for segment, fit in self.fitted
         ]
         return float(np.abs(step).max())
 
-    def _free_of_scale(self, covariance: Array, rows: Array) -> Array:
-        """Return the variances, less those along each profile itself, which the data cannot fix."""
-        directions = (unit(self.mixing[rows], 0)[:, :, None] * np.eye(self.mixing.shape[1])).reshape(
-            len(covariance), -1
-        )
-        projector = np.eye(len(covariance)) - directions @ directions.T
-        return np.maximum(np.diag(projector @ covariance @ projector), 0)
+    def _fit(self, site: Site) -> LocalFit:
+        (segment, match), survey, count = site, self.survey, self.mixing.shape[1]
+        piece = Piece.of(segment.cut(survey.stack) / survey.noise, survey.widths).informative()
+        common = np.repeat(match.shifts[:, None], count, axis=1)
+        members, strengths = np.arange(count), np.full(count, 1 / count)
+        fit = LocalFit(piece, members, self.mixing, common, self._expected, self._leeway, strengths, 0.2)
+        owner = members == self._owner(match)
+        if owner.any() and match.misfit < _ALONE:
+            return replace(fit.only(owner), strengths=np.ones(1), misfit=0.01).refined(3)
+        best = replace(fit, shifts=np.where(owner[:, None], common, self._expected)).refined(_ROUNDS)
+        for attempt in range(1, _STARTS if match.energy > _WORTH_SEARCHING * self._energy else 1):
+            drawn = self._expected + 0.7 * self._leeway * self.generator.normal(size=common.shape)
+            rival = replace(fit, shifts=common if attempt == 1 else drawn).refined(_ROUNDS)
+            gain = best.cost - rival.cost
+            best = rival if gain > 0 else best
+            if abs(gain) < 2 or (attempt > 1 and best.misfit < 2 * LEAST_MISFIT):
+                break
+        return best
+
+    def _in_parts(self, site: Site, fit: LocalFit) -> list[Fitted]:
+        """Cut a segment that fits poorly: it may hold multiplets of one compound that move apart."""
+        worth = fit.misfit > _POOR and site.match.energy * fit.misfit**2 > 1e-6 * self._energy
+        parts = self.survey.parts(site) if worth else []
+        fitted = [one for part in parts for one in self._in_parts(part, self._fit(part))]
+        if parts and sum(_lack_of_fit(one) for _, one in fitted) < 0.7 * _lack_of_fit(fit):
+            return fitted
+        return [(site.segment, fit)]
 
     def _reduced_system(self, fit: LocalFit, rows: Array) -> tuple[Array, Array]:
         matrix, pull = fit.system(rows, amplitudes=True)
@@ -111,60 +95,6 @@ class JointFit:
         whole_pull[places] = pull[own] - through @ pull[~own]
         return whole, whole_pull
 
-    def assemble(self, signed: bool) -> tuple[Array, Array, Array, Array]:
-        """Return the spectra at the mean position, their errors, the fitted stack, and the shifts in points.
-
-        The shifts are sample × compound × segment × axis; NaN where there is no peak to place.
-        """
-        survey, (samples, count) = self.survey, self.mixing.shape
-        rest = np.ones(survey.stack.shape[1:], survey.stack.dtype)
-        for segment in survey.segments:
-            rest[segment.box] -= segment.weights
-        spectra = self._background(survey.stack * rest, signed)
-        model = np.tensordot(self.mixing.astype(spectra.dtype), spectra, 1)
-        variances = np.full_like(spectra, (survey.noise / 4) ** 2)
-        shifts = np.full((samples, count, len(self.fits), rest.ndim), np.nan)
-        for index, (fit, segment, fourier) in enumerate(
-            zip(self.fits, survey.segments, self.transforms, strict=True)
-        ):
-            present = (np.abs(fit.mixing) > 0.02)[..., None]
-            moves = fit.shifts + survey.offsets[:, None]
-            mean = (moves * present).sum(axis=0) / present.sum(axis=0)
-            fit = replace(fit, piece=self.pieces[index], shifts=fit.shifts - mean)
-            shapes, errors = fit.spectra(fourier, signed)
-            lines = fourier.inverse(shapes) * survey.noise
-            spectra[fit.members, *segment.box] += lines
-            model[:, *segment.box] += (
-                fourier.inverse(np.einsum("fik,kf->if", fit.design, shapes)) * survey.noise
-            )
-            variances[fit.members, *segment.box] += np.multiply.outer(
-                (errors * survey.noise) ** 2, segment.weights
-            )
-            seen = (lines**2).reshape(len(lines), -1).sum(axis=1)
-            seen = (seen > 4 * (errors * survey.noise) ** 2 * segment.weights.sum()) & (
-                seen > 0.005 * seen.max()
-            )
-            shifts[:, fit.members, index] = np.where(present & seen[:, None], moves - mean, np.nan)
-        spectra = spectra if signed else np.maximum(spectra, 0)
-        return spectra, np.sqrt(variances), rolled(model, survey.offsets), shifts
-
-    def _background(self, stack: Array, signed: bool) -> Array:
-        """Solve what lies outside every segment as if it stood still, where blurring shows it above the noise."""
-        from multiway.numerics.scales import binned, enlarged
-
-        bins = np.ceil(self.survey.widths).astype(int)
-        coarse = binned(stack, bins)
-        strong = (
-            np.linalg.norm(coarse, axis=0) > self.survey.noise * (len(stack) ** 0.5 + 2.5) / bins.prod() ** 0.5
-        )
-        spectra = np.zeros((self.mixing.shape[1], *strong.shape), stack.dtype)
-        values = coarse[:, strong].astype(float)
-        if strong.any():
-            spectra[:, strong] = (
-                np.linalg.pinv(self.mixing, 0.03) @ values if signed else nnls(self.mixing, values)
-            )
-        return enlarged(spectra, bins, stack.shape[1:])
-
     def _owner(self, match: Match) -> int:
         """Return the compound whose profile a pure segment has, or -1."""
         distances = np.linalg.norm(self.mixing - match.profile[:, None], axis=0)
@@ -174,12 +104,20 @@ class JointFit:
 
     def _typical_shifts(self) -> tuple[Array, Array]:
         """Return each compound's usual shifts in its pure segments, and how far those stray from them."""
-        shifts, widths = np.array([match.shifts for match in self.survey.matches]), self.survey.widths
-        clear = np.array([match.error < 0.1 for match in self.survey.matches])
+        clear, widths = [match for _, match in self.survey.sites if match.error < 0.1], self.survey.widths
         expected = np.zeros((*self.mixing.shape, len(widths)))
-        strays = [np.tile(widths / 2, (len(self.mixing), 1))]
+        strays = [np.tile(widths / 4, (len(self.mixing), 1))]
         for compound in range(self.mixing.shape[1]):
-            own = shifts[(self.owners == compound) & clear]
-            expected[:, compound] = own.sum(axis=0) / (len(own) + 0.5)
-            strays += list((own - expected[:, compound]) * (1 + 1 / max(len(own), 1)))
+            if own := [match.shifts for match in clear if self._owner(match) == compound]:
+                expected[:, compound] = np.sum(own, axis=0) / (len(own) + 0.5)
+                strays += list((own - expected[:, compound]) * (1 + 1 / len(own)))
         return expected, np.sqrt(np.mean(np.square(strays), axis=(0, 1)))
+
+
+def _lack_of_fit(fit: LocalFit) -> float:
+    return fit.misfit**2 * float(
+        fit.piece.power.mean()
+        * np.prod(fit.piece.fourier.padded)
+        * len(fit.piece.band)
+        / len(fit.piece.fourier.fineness)
+    )

@@ -16,6 +16,8 @@ from multiway.numerics.shifts import Fourier
 
 LEAST_MISFIT = 1e-3
 _BAND = 9.0
+_MOST_FREQUENCIES = 400
+_POWER, _CUT, _FLOOR, _WEIGHT, _SM = 2, 6, 0.02, 1.0, 0.3
 _COUPLED = 20
 """With more samples than this, each barely moves the shapes, and they are stepped in small groups."""
 
@@ -28,21 +30,33 @@ class Piece:
     frequencies: Array
     power: Array
     """The smoothed power of the signal at each frequency."""
+    fourier: Fourier
+    band: Array
+    """Which of the transform's frequencies are kept."""
 
     @classmethod
-    def of(cls, pieces: Array, fourier: Fourier, widths: Array) -> "Piece":
+    def of(cls, pieces: Array, widths: Array) -> "Piece":
+        fourier = Fourier(pieces.shape[1:], widths)
         values = fourier.forward(pieces)
         power = (np.abs(values) ** 2).sum(axis=0).reshape(fourier.grid_shape)
         power = smoothed(power, np.minimum(0.05 * np.array(fourier.padded) / widths, 4)).ravel()
-        return cls(values.T, fourier.frequencies, np.maximum(power - 0.8 * len(values), 0.01 * len(values)))
+        power = np.maximum(power - 0.8 * len(values), 0.01 * len(values))
+        return cls(values.T, fourier.frequencies, power, fourier, np.arange(len(power)))
 
-    def within(self, band: Array) -> "Piece":
-        return Piece(self.values[band], self.frequencies[:, band], self.power[band])
-
-    def informative(self, fourier: Fourier, most: int = 500) -> "Piece":
+    def informative(self) -> "Piece":
         """Keep the frequencies that say most about shifts, and not the slowest, which hold the baseline."""
-        worth = self.power * fourier.fineness * (fourier.fineness < _BAND) * (fourier.fineness > 0.1)
-        return self.within(np.argsort(-worth)[: min(most, max(np.count_nonzero(worth), 2))])
+        fineness = self.fourier.fineness
+        worth = self.power * np.sqrt(fineness) * (fineness < _BAND) * (fineness > 0.1)
+        band = np.argsort(-worth)[: np.clip(np.count_nonzero(worth), 2, _MOST_FREQUENCIES)]
+        return Piece(self.values[band], self.frequencies[:, band], self.power[band], self.fourier, band)
+
+    def lines(self, shapes: Array) -> Array:
+        """Transform frequency × anything into anything × (f1 ×) f2, with narrowed lines and no tails."""
+        fineness = self.fourier.fineness[self.band]
+        flat = shapes.reshape(len(shapes), -1).T
+        whole = np.zeros((len(flat), len(self.fourier.fineness)), complex)
+        whole[:, self.band] = flat * fineness**_POWER * np.exp(-((fineness / _CUT) ** 2))
+        return self.fourier.cyclic(whole)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +75,31 @@ class LocalFit:
     strengths: Array
     misfit: float
     """The error of the model, relative to the signal."""
+    sparse: bool = False
+    """Whether each member's lines are asked to leave as much of the segment empty as they can."""
+
+    @cached_property
+    def lines(self) -> Array:
+        return self.piece.lines(self.shapes)
+
+    @cached_property
+    def envelopes(self) -> Array:
+        """The local mean square of each member's lines, above a floor."""
+        squares = smoothed(self.lines**2, _SM * self.piece.fourier.widths)
+        tallest = squares.sum(axis=0).max()
+        return squares + max(_FLOOR, self.misfit) ** 2 * tallest + 1e-12
+
+    @property
+    def density(self) -> float:
+        """Independent values in a point."""
+        return _WEIGHT * float(np.prod(np.minimum(2 / self.piece.fourier.widths, 1)))
+
+    @cached_property
+    def crowding(self) -> float:
+        """The cost of the lines if each has a local variance. Leaks from one member to another raise it."""
+        return (
+            self.density * float(np.log(self.envelopes / self.envelopes.min()).sum()) / 2 if self.sparse else 0
+        )
 
     @cached_property
     def noise(self) -> Array:
@@ -103,7 +142,7 @@ class LocalFit:
         """What a step in the shifts must lower."""
         data = (np.abs(self.residual) ** 2).sum(axis=1) @ (1 / self.noise)
         strayed = (((self.shifts - self.expected) / self.leeway) ** 2).sum() / 2
-        return float(data + (np.abs(self.shapes) ** 2 / self.prior).sum() + strayed)
+        return float(data + (np.abs(self.shapes) ** 2 / self.prior).sum() + strayed) + self.crowding
 
     @property
     def cost(self) -> float:
@@ -139,6 +178,14 @@ class LocalFit:
         matrix = np.diag(precision.ravel()) - (taken.conj().T @ weighted).real
         own = (slopes.conj().transpose(1, 2, 0) @ slopes.transpose(1, 0, 2)).real
         np.einsum("ipiq->ipq", matrix.reshape(*own.shape[:2], *own.shape[:2]))[...] += own
+        if self.sparse:
+            changes = -self.piece.lines(weighted.reshape(len(moved), -1)).reshape(
+                len(self.members), pull.size, -1
+            )
+            weights = smoothed(self.density / (2 * self.envelopes), _SM * self.piece.fourier.widths)
+            pressed = changes * weights.reshape(len(changes), 1, -1)
+            matrix += (pressed @ changes.mT).sum(axis=0)
+            pull -= np.einsum("kpt,kt->p", pressed, self.lines.reshape(len(changes), -1))
         return matrix, pull
 
     def stepped(self, longest: Array) -> "LocalFit":
@@ -167,11 +214,12 @@ class LocalFit:
         by_sample = {name: getattr(self, name)[:, keep] for name in ("mixing", "shifts", "expected")}
         return replace(self, members=self.members[keep], strengths=self.strengths[keep], **by_sample)
 
-    def refined(self, widths: Array, rounds: int) -> "LocalFit":
+    def refined(self, rounds: int) -> "LocalFit":
         """Descend. A large misfit hides fine detail, so lowering it slowly fits coarse features first."""
-        fit, least = self, self.misfit
+        fit, least, widths = self, self.misfit, self.piece.fourier.widths
         for _ in range(rounds):
             least = max(0.6 * least, LEAST_MISFIT) if least > 0.02 else LEAST_MISFIT
+            fit = replace(fit, sparse=len(fit.members) > 1 and least < 0.1 and _WEIGHT > 0)
             moved = fit.stepped(widths / 2)
             settled = np.abs((moved.shifts - fit.shifts) / widths).max() < 3e-3
             fit = moved.relearnt(least)
@@ -179,7 +227,7 @@ class LocalFit:
                 break
         return fit
 
-    def spectra(self, fourier: Fourier, signed: bool) -> tuple[Array, Array]:
+    def spectra(self, signed: bool) -> tuple[Array, Array]:
         """Return the members' shapes in the Fourier domain, and their error in one point.
 
         Non-negative ones come from the alternating direction method of multipliers.
@@ -187,7 +235,7 @@ class LocalFit:
         errors = np.sqrt(np.einsum("fkk->k", self.covariance).real / len(self.shapes))
         if signed or len(self.members) == 1:
             return self.shapes.T, errors
-        precision, products = self.normal
+        fourier, (precision, products) = self.piece.fourier, self.normal
         stiffness = 1 / np.quantile(np.einsum("fkk->fk", self.covariance).real, 0.98, axis=0)
         inverse = np.linalg.inv(precision + np.diag(stiffness))
         shapes, excess = self.shapes.T, np.zeros(1)

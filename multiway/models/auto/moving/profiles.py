@@ -6,8 +6,10 @@ import numpy as np
 
 from multiway.numerics.arrays import Array, unit
 from multiway.numerics.nnls import nnls
+from multiway.numerics.shifts import Match
 from multiway.numerics.survey import PURE, Survey
 
+_MOST = 12
 _SAME = 0.03
 """Profiles closer than this, in radians, are one compound's whatever their errors."""
 _VAGUE = 0.1
@@ -24,15 +26,15 @@ class Cluster:
     energy: float
 
 
-def pure_profiles(survey: Survey, count: int | None) -> Array:
+def pure_profiles(matches: list[Match], count: int | None) -> Array:
     """Return sample × compound: the distinct profiles of pure segments, at most `count`, strongest first."""
-    clusters = _clusters(survey)
+    clusters = _clusters(matches)
     for cluster in sorted(clusters, key=lambda one: -one.error):
         others = [one for one in clusters if one is not cluster]
         if others and _is_blend(cluster, others):
             clusters = others
     clusters.sort(key=lambda one: -one.energy * min(len(one.errors), 3))
-    samples = len(survey.stack)
+    samples = len(matches[0].profile)
     if count is None and len(clusters) > samples:
         # More compounds than samples are believed only if each shows itself repeatedly.
         repeated = [one for one in clusters if len(one.errors) > 1]
@@ -40,21 +42,29 @@ def pure_profiles(survey: Survey, count: int | None) -> Array:
     return np.array([one.profile for one in clusters[:count]]).reshape(-1, samples).T
 
 
-def unexplained(survey: Survey, mixing: Array) -> Array:
-    """Return, for each segment, how far its integrals lie from the span of `mixing`, in units of their error.
-
-    An integral does not feel shifts, so what is left over there is a compound that is still missing.
-    """
-    pieces = [segment.cut(survey.stack).reshape(len(mixing), -1) / survey.noise for segment in survey.segments]
-    integrals = np.column_stack([piece.sum(axis=1) for piece in pieces])
+def completed(survey: Survey, mixing: Array, count: int | None) -> Array:
+    """Add profiles for as long as the segments' integrals, which do not feel shifts, lie outside their span."""
+    samples = len(survey.stack)
+    pieces = [segment.cut(survey.stack).reshape(samples, -1) / survey.noise for segment, _ in survey.sites]
     sizes = np.array([np.linalg.norm(piece, axis=0).sum() for piece in pieces])
-    noise = np.array([len(mixing) * (segment.weights**2).sum() for segment in survey.segments])
-    left = integrals - mixing @ np.linalg.pinv(mixing) @ integrals
-    return np.linalg.norm(left, axis=0) / np.sqrt(4 * noise + (0.01 * sizes) ** 2)
+    noise = np.array([samples * (segment.weights**2).sum() for segment, _ in survey.sites])
+    integrals = np.column_stack([piece.sum(axis=1) for piece in pieces]) / np.hypot(
+        2 * noise**0.5, 0.02 * sizes
+    )
+    while mixing.shape[1] < min(count or _MOST, samples):
+        left = integrals - mixing @ np.linalg.pinv(mixing) @ integrals
+        outside = np.linalg.norm(left, axis=0)
+        if mixing.size and outside.max() < (1.5 if count is None else 0.5):
+            break
+        # Of the segments that lie well outside, the one at the widest angle is the nearest to pure.
+        angles = (outside >= outside.max() / 2) * outside / (np.linalg.norm(integrals, axis=0) + 1e-12)
+        profile = unit(integrals[:, angles.argmax()], 0)
+        mixing = np.column_stack([mixing, profile if profile.sum() >= 0 else -profile])
+    return mixing
 
 
-def _clusters(survey: Survey) -> list[Cluster]:
-    pending = sorted((one for one in survey.matches if one.misfit < PURE), key=lambda one: one.error)
+def _clusters(matches: list[Match]) -> list[Cluster]:
+    pending = sorted((one for one in matches if one.misfit < PURE), key=lambda one: one.error)
     clusters = []
     while pending and (seed := pending[0]).error < _VAGUE:
         errors = np.array([one.error for one in pending])

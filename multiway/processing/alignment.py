@@ -1,0 +1,97 @@
+"""Segment-wise alignment of peaks that stand at different places in different spectra."""
+
+import numpy as np
+import xarray as xr
+
+from multiway.cube.notes import with_notes
+from multiway.cube.schema import series_dims, spectral_dims, validate
+from multiway.errors import DataError
+from multiway.numerics.arrays import Array
+from multiway.numerics.noise import estimate_noise
+from multiway.numerics.shifts import Fourier, rolled
+from multiway.numerics.survey import Survey, survey
+
+_MOST_SEGMENTS = 1000
+
+
+def align(cube: xr.DataArray, *, max_shift: float | tuple[float, float] | None = None) -> xr.DataArray:
+    """Move each multiplet, in each spectrum of a series, to its mean position.
+
+    A spectrum that is wrongly referenced is first moved whole. Then the spectra, 1D or 2D, are cut at deep
+    valleys, and each segment is moved by the fraction of a point that best matches the others. Areas are
+    kept. A segment moves as one, and is left alone if that does not make the spectra much more alike; so
+    overlapping peaks of different compounds stay as they are. `multiway.unmix` fits their shifts itself.
+
+    Parameters
+    ----------
+    cube
+        Two or more spectra, whose peaks keep their sign along the series.
+    max_shift
+        The farthest that a peak is sought, in ppm; for 2D spectra, a pair (f1, f2). By default it follows
+        from the line width.
+
+    References
+    ----------
+    Savorani, Tomasi and Engelsen, J. Magn. Reson. 2010, 202, 190 (shifting intervals by correlation).
+
+    Examples
+    --------
+    >>> ppm = np.linspace(2, 0, 401)
+    >>> peaks = np.exp(-(((ppm - np.array([[0.99], [1.0], [1.01]])) / 0.02) ** 2))
+    >>> align(xr.DataArray(peaks, {"f2": ppm}, ["mixture", "f2"])).idxmax("f2").values.round(3)
+    array([1., 1., 1.])
+    """
+    cube = validate(cube)
+    spectral = spectral_dims(cube)
+    orders = {dim: np.argsort(-cube[dim].values.astype(float), kind="stable") for dim in spectral}
+    ordered = cube.transpose(*series_dims(cube), *spectral).isel(orders)
+    stack = ordered.values.reshape(-1, *ordered.shape[-len(spectral) :])
+    steps = np.array([np.median(-np.diff(ordered[dim])) if cube.sizes[dim] > 3 else 0 for dim in spectral])
+    if len(stack) < 2 or not steps.all():
+        raise DataError("Alignment needs two or more spectra of several points each. Give the whole series.")
+    if np.isinf(stack).any():
+        raise DataError("The data hold infinite values. Exclude them, or set them to NaN to mark them missing.")
+    reach = None if max_shift is None else _limits(max_shift, len(spectral)) / steps
+    filled = np.nan_to_num(stack)
+    noise = estimate_noise(stack.real.reshape(len(stack), -1)) or 1.0
+    found = survey(filled.real, noise, _MOST_SEGMENTS, reach)
+    aligned, count, farthest = _moved_back(filled, found)
+    aligned[rolled(np.isnan(stack), -found.offsets)] = np.nan
+    distances = " and ".join(f"{d:.2g} ppm in {dim}" for d, dim in zip(farthest * steps, spectral, strict=True))
+    restored = ordered.copy(data=aligned.reshape(ordered.shape))
+    restored = restored.isel({dim: np.argsort(order) for dim, order in orders.items()}).transpose(*cube.dims)
+    return with_notes(restored, "history", f"Aligned {count} segments, by up to {distances}")
+
+
+def _limits(max_shift: float | tuple[float, float], axes: int) -> Array:
+    limits = np.atleast_1d(max_shift)
+    if (
+        limits.shape != (axes,)
+        or limits.dtype.kind not in "iuf"
+        or not (np.isfinite(limits) & (limits > 0)).all()
+    ):
+        wanted = "a positive number" if axes == 1 else "two positive numbers (f1, f2)"
+        raise DataError(f"max_shift cannot be {max_shift!r}. Give {wanted}, in ppm.")
+    return limits
+
+
+def _moved_back(stack: Array, found: Survey) -> tuple[Array, int, Array]:
+    """Return the aligned stack, the number of segments moved, and the greatest move along each axis."""
+    stack = rolled(stack, -found.offsets)
+    aligned, moves = stack.copy(), [found.offsets]
+    parts = (
+        [(stack.real, aligned.real), (stack.imag, aligned.imag)]
+        if np.iscomplexobj(stack)
+        else [(stack, aligned)]
+    )
+    for segment, match in found.finest():
+        if match.misfit < 0.5 * match.rigid_misfit:
+            fourier = Fourier(segment.weights.shape, found.widths + np.abs(match.shifts).max(axis=0))
+            shifts = match.shifts - found.offsets.mean(axis=0)
+            for source, target in parts:
+                pieces = segment.cut(source)
+                target[:, *segment.box] += (
+                    fourier.inverse(fourier.forward(pieces) * fourier.phases(-shifts)) - pieces
+                )
+            moves.append(found.offsets + match.shifts)
+    return aligned, len(moves) - 1, np.abs(moves).max(axis=(0, 1))
