@@ -7,17 +7,18 @@ import numpy as np
 
 from multiway.errors import DataError
 from multiway.models.auto.moving.assembly import assemble
-from multiway.models.auto.moving.joint import JointFit
+from multiway.models.auto.moving.joint import POOR, JointFit
 from multiway.models.auto.moving.profiles import completed, pure_profiles
 from multiway.models.protocol import Extra, Factors, Problem
 from multiway.numerics.arrays import Array
-from multiway.numerics.noise import estimate_noise
+from multiway.numerics.scales import smoothed
 from multiway.numerics.survey import Survey, survey
 
 Start = Callable[[Problem, int | None], Array]
 
-_TESTED, _FITTED = 30, 300
+_TESTED, _FITTED = 30, 150
 """How many segments the quick test looks at, and how many the fit lets move."""
+_SETTLED, _MOST_STEPS = 2e-3, 5
 
 
 def peaks_move(problem: Problem) -> bool:
@@ -45,27 +46,55 @@ def _shows_movement(found: Survey) -> bool:
 
 
 def fit_moving(problem: Problem, n_components: int | None, start: Start) -> Factors:
-    """Fit spectra, profiles and shifts together; with `n_components` None, choose the count too."""
+    """Fit spectra, profiles and shifts together; with `n_components` None, choose the count too.
+
+    Each compound has one shape in each segment, and its own shift there in each sample. `start` gives the
+    profiles of rigid spectra; it is used where too few segments are one compound's.
+    """
     found = survey(_stack(problem), problem.noise, _FITTED)
     if not found.sites:
         raise DataError("No peak stands above the noise, so no shift can be fitted. Set moving_peaks to no.")
-    fit = JointFit(found, _first_profiles(problem, found, n_components, start), problem.generator())
-    for n_iter in range(1, 6):
-        if fit.refine_profiles() < 2e-3:
-            break
-    stack = found.stack
-    signed = bool((stack[stack < -5 * problem.noise] ** 2).sum() > 0.003 * np.vdot(stack, stack))
-    whole = assemble(fit, signed)
-    spectra, errors, model, shifts = whole.spectra, whole.errors, whole.model, whole.shifts
-    count = len(spectra)
+    mixing, own = _first_profiles(problem, found, n_components, start)
+    joint = JointFit(found, mixing, _is_signed(found), problem.generator())
+    steps = [joint.refine_profiles()]
+    while steps[-1] > _SETTLED and len(steps) < _MOST_STEPS:
+        steps.append(joint.refine_profiles())
+    whole, count = assemble(joint), mixing.shape[1]
     return Factors(
-        fit.mixing,
-        spectra.reshape(count, -1),
-        (fit.mixing,),
-        stderr={problem.series[0].name: fit.errors, "spectra": errors.reshape(count, -1)},
-        model=model.reshape(problem.matrix.shape),
-        n_iter=n_iter,
-        extras=_in_ppm(problem, fit, shifts),
+        joint.mixing,
+        whole.spectra.reshape(count, -1),
+        (joint.mixing,),
+        stderr={problem.series[0].name: joint.errors, "spectra": whole.errors.reshape(count, -1)},
+        own_peaks=np.arange(count) < own,
+        model=whole.model.reshape(problem.matrix.shape),
+        converged=steps[-1] < 10 * _SETTLED,
+        n_iter=len(steps),
+        warnings=_doubts(problem, joint),
+        extras=_in_ppm(problem, joint, whole.shifts),
+    )
+
+
+def _is_signed(found: Survey) -> bool:
+    negative = found.stack[found.stack < -5 * found.noise].astype(float)
+    return bool(negative @ negative > 0.003 * np.vdot(found.stack, found.stack))
+
+
+def _doubts(problem: Problem, joint: JointFit) -> tuple[str, ...]:
+    """Name the overlaps whose shifts were not found, or cannot be checked for want of a spare sample."""
+    places, energy = [], sum(float(fit.piece.power.sum()) for _, fit in joint.fitted)
+    for segment, fit in joint.fitted:
+        members = int((fit.strengths > 0.02 * fit.strengths.max()).sum())
+        unsure = fit.misfit > POOR or members >= len(fit.mixing)
+        if members > 1 and unsure and fit.piece.power.sum() > 0.03 * energy:
+            centre = segment.centre(joint.survey.stack).astype(int)
+            places.append(
+                "/".join(f"{ppm[point]:.2f}" for ppm, point in zip(problem.axes, centre, strict=True))
+            )
+    if not places:
+        return ()
+    return (
+        f"Moving peaks of several compounds overlap near {', '.join(places[:4])} ppm, and their shifts could "
+        "not be told apart, so the spectra are unreliable there. Add samples, or match their pH and temperature.",
     )
 
 
@@ -74,8 +103,15 @@ def _stack(problem: Problem) -> Array:
     return (np.nan_to_num(matrix) if np.isnan(matrix[0]).any() else matrix).reshape(-1, *problem.spectral_shape)
 
 
-def _first_profiles(problem: Problem, found: Survey, count: int | None, start: Start) -> Array:
-    return completed(found, pure_profiles([match for _, match in found.finest()], count), count)
+def _first_profiles(problem: Problem, found: Survey, count: int | None, start: Start) -> tuple[Array, int]:
+    """Return the profiles to start from, and how many of them, the first, come from pure segments."""
+    pure = pure_profiles([match for _, match in found.finest()], count)
+    mixing = completed(found, pure, count)
+    if mixing.shape[1] - pure.shape[1] < 2:
+        return mixing, pure.shape[1]
+    # Blurred spectra hardly feel the shifts.
+    blurred = smoothed(found.stack, 2 * found.widths).reshape(problem.matrix.shape)
+    return start(replace(problem, matrix=blurred, imaginary=None), mixing.shape[1]), 0
 
 
 def _in_ppm(problem: Problem, fit: JointFit, shifts: Array) -> dict[str, Extra]:

@@ -26,10 +26,10 @@ class Assembled:
     """Sample × compound × segment × axis, in points; NaN where there is no peak to place."""
 
 
-def assemble(joint: JointFit, signed: bool) -> Assembled:
+def assemble(joint: JointFit) -> Assembled:
     """Solve each segment at full resolution, and add it to the background."""
     survey, noise = joint.survey, joint.survey.noise
-    spectra = _background(joint, signed)
+    spectra = _background(joint)
     model = np.tensordot(joint.mixing.astype(spectra.dtype), spectra, 1)
     errors = np.full_like(spectra, noise / 4)
     shifts = np.full((*joint.mixing.shape, len(joint.fitted), len(survey.widths)), np.nan)
@@ -39,7 +39,7 @@ def assemble(joint: JointFit, signed: bool) -> Assembled:
         mean = (moves * present).sum(axis=0) / present.sum(axis=0)
         piece = Piece.of(segment.cut(survey.stack) / noise, survey.widths)
         fit = replace(fit, piece=piece, shifts=fit.shifts - mean)
-        shapes, spread = fit.spectra(signed)
+        shapes, spread = fit.spectra(joint.signed)
         lines, where = piece.fourier.inverse(shapes), (fit.members, *segment.box)
         spectra[where] += noise * lines
         model[:, *segment.box] += noise * piece.fourier.inverse(np.einsum("fik,kf->if", fit.design, shapes))
@@ -48,11 +48,11 @@ def assemble(joint: JointFit, signed: bool) -> Assembled:
         seen = (energies > spread**2 * segment.weights.sum()) & (energies > 0.005 * energies.max())
         shifts[:, fit.members, index] = np.where(present & seen[:, None], moves - mean, np.nan)
     return Assembled(
-        spectra if signed else np.maximum(spectra, 0), errors, rolled(model, survey.offsets), shifts
+        spectra if joint.signed else np.maximum(spectra, 0), errors, rolled(model, survey.offsets), shifts
     )
 
 
-def _background(joint: JointFit, signed: bool) -> Array:
+def _background(joint: JointFit) -> Array:
     """Solve what lies outside the segments, mostly tails, as if it stood still: in bins of a line width."""
     survey = joint.survey
     rest = np.ones(survey.stack.shape[1:], survey.stack.dtype)
@@ -65,6 +65,6 @@ def _background(joint: JointFit, signed: bool) -> Array:
     if strong.any():
         values = coarse[:, strong].astype(float)
         spectra[:, strong] = (
-            np.linalg.pinv(joint.mixing, 0.03) @ values if signed else nnls(joint.mixing, values)
+            np.linalg.pinv(joint.mixing, 0.03) @ values if joint.signed else nnls(joint.mixing, values)
         )
     return enlarged(spectra, bins, rest.shape)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from multiway.models.auto.moving.local import LEAST_MISFIT, LocalFit, Piece
+from multiway.models.auto.moving.positive import positive_shifts
 from multiway.numerics.arrays import Array, unit
 from multiway.numerics.segments import Segment
 from multiway.numerics.shifts import Match
@@ -12,11 +13,13 @@ from multiway.numerics.survey import PURE, Site, Survey
 
 _ALONE = 5e-4
 """The share of unexplained energy below which a segment is given to one compound outright."""
-_POOR = 0.03
+POOR = 0.03
 """The relative misfit above which a segment is tried in parts."""
 _WORTH_SEARCHING = 0.01
 """The share of the energy above which an overlapped segment gets several starts."""
-_STARTS, _ROUNDS = 5, 18
+_STARTS, _ROUNDS = 8, 15
+_WORK = 100_000
+"""What all further starts and cuts may cost together, in frequencies × samples."""
 
 Fitted = tuple[Segment, LocalFit]
 
@@ -24,7 +27,8 @@ Fitted = tuple[Segment, LocalFit]
 class JointFit:
     """The shift-tolerant model of a survey's segments."""
 
-    def __init__(self, survey: Survey, mixing: Array, generator: np.random.Generator) -> None:
+    def __init__(self, survey: Survey, mixing: Array, signed: bool, generator: np.random.Generator) -> None:
+        self.signed, self._work = signed, _WORK
         self.survey, self.mixing, self.generator = survey, unit(mixing, 0), generator
         self.errors = np.zeros_like(mixing)
         self._expected, self._leeway = self._typical_shifts()
@@ -58,7 +62,8 @@ class JointFit:
 
     def _fit(self, site: Site) -> LocalFit:
         (segment, match), survey, count = site, self.survey, self.mixing.shape[1]
-        piece = Piece.of(segment.cut(survey.stack) / survey.noise, survey.widths).informative()
+        whole = Piece.of(segment.cut(survey.stack) / survey.noise, survey.widths)
+        piece = whole.informative()
         common = np.repeat(match.shifts[:, None], count, axis=1)
         members, strengths = np.arange(count), np.full(count, 1 / count)
         fit = LocalFit(piece, members, self.mixing, common, self._expected, self._leeway, strengths, 0.2)
@@ -66,19 +71,28 @@ class JointFit:
         if owner.any() and match.misfit < _ALONE:
             return replace(fit.only(owner), strengths=np.ones(1), misfit=0.01).refined(3)
         best = replace(fit, shifts=np.where(owner[:, None], common, self._expected)).refined(_ROUNDS)
-        for attempt in range(1, _STARTS if match.energy > _WORTH_SEARCHING * self._energy else 1):
+        self._work -= 3 * piece.values.size
+        crowded = len(best.members) > 1 and match.energy > _WORTH_SEARCHING * self._energy
+        for attempt in range(_STARTS if crowded else 0):
+            if best.misfit < 3 * LEAST_MISFIT or self._work < whole.values.size:
+                break
+            self._work -= whole.values.size + piece.values.size
             drawn = self._expected + 0.7 * self._leeway * self.generator.normal(size=common.shape)
-            rival = replace(fit, shifts=common if attempt == 1 else drawn).refined(_ROUNDS)
+            shifts = (self._expected, common, drawn)[min(attempt, 2)]
+            rival = replace(fit, shifts=shifts)
+            if not self.signed:
+                rival = replace(fit, shifts=positive_shifts(whole, self.mixing, shifts), misfit=0.02)
+            rival = rival.refined(_ROUNDS)
             gain = best.cost - rival.cost
             best = rival if gain > 0 else best
-            if abs(gain) < 2 or (attempt > 1 and best.misfit < 2 * LEAST_MISFIT):
+            if abs(gain) < 2 and best.misfit < POOR:
                 break
         return best
 
     def _in_parts(self, site: Site, fit: LocalFit) -> list[Fitted]:
         """Cut a segment that fits poorly: it may hold multiplets of one compound that move apart."""
-        worth = fit.misfit > _POOR and site.match.energy * fit.misfit**2 > 1e-6 * self._energy
-        parts = self.survey.parts(site) if worth else []
+        worth = fit.misfit > POOR and site.match.energy * fit.misfit**2 > 1e-6 * self._energy
+        parts = self.survey.parts(site) if worth and self._work > -_WORK else []
         fitted = [one for part in parts for one in self._in_parts(part, self._fit(part))]
         if parts and sum(_lack_of_fit(one) for _, one in fitted) < 0.7 * _lack_of_fit(fit):
             return fitted
@@ -115,9 +129,4 @@ class JointFit:
 
 
 def _lack_of_fit(fit: LocalFit) -> float:
-    return fit.misfit**2 * float(
-        fit.piece.power.mean()
-        * np.prod(fit.piece.fourier.padded)
-        * len(fit.piece.band)
-        / len(fit.piece.fourier.fineness)
-    )
+    return fit.misfit**2 * float(fit.piece.power.sum())

@@ -16,8 +16,7 @@ from multiway.numerics.shifts import Fourier
 
 LEAST_MISFIT = 1e-3
 _BAND = 9.0
-_MOST_FREQUENCIES = 400
-_POWER, _CUT, _FLOOR, _WEIGHT, _SM = 2, 6, 0.02, 1.0, 0.3
+_MOST_FREQUENCIES = 200
 _COUPLED = 20
 """With more samples than this, each barely moves the shapes, and they are stepped in small groups."""
 
@@ -50,14 +49,6 @@ class Piece:
         band = np.argsort(-worth)[: np.clip(np.count_nonzero(worth), 2, _MOST_FREQUENCIES)]
         return Piece(self.values[band], self.frequencies[:, band], self.power[band], self.fourier, band)
 
-    def lines(self, shapes: Array) -> Array:
-        """Transform frequency × anything into anything × (f1 ×) f2, with narrowed lines and no tails."""
-        fineness = self.fourier.fineness[self.band]
-        flat = shapes.reshape(len(shapes), -1).T
-        whole = np.zeros((len(flat), len(self.fourier.fineness)), complex)
-        whole[:, self.band] = flat * fineness**_POWER * np.exp(-((fineness / _CUT) ** 2))
-        return self.fourier.cyclic(whole)
-
 
 @dataclass(frozen=True, eq=False)
 class LocalFit:
@@ -75,31 +66,6 @@ class LocalFit:
     strengths: Array
     misfit: float
     """The error of the model, relative to the signal."""
-    sparse: bool = False
-    """Whether each member's lines are asked to leave as much of the segment empty as they can."""
-
-    @cached_property
-    def lines(self) -> Array:
-        return self.piece.lines(self.shapes)
-
-    @cached_property
-    def envelopes(self) -> Array:
-        """The local mean square of each member's lines, above a floor."""
-        squares = smoothed(self.lines**2, _SM * self.piece.fourier.widths)
-        tallest = squares.sum(axis=0).max()
-        return squares + max(_FLOOR, self.misfit) ** 2 * tallest + 1e-12
-
-    @property
-    def density(self) -> float:
-        """Independent values in a point."""
-        return _WEIGHT * float(np.prod(np.minimum(2 / self.piece.fourier.widths, 1)))
-
-    @cached_property
-    def crowding(self) -> float:
-        """The cost of the lines if each has a local variance. Leaks from one member to another raise it."""
-        return (
-            self.density * float(np.log(self.envelopes / self.envelopes.min()).sum()) / 2 if self.sparse else 0
-        )
 
     @cached_property
     def noise(self) -> Array:
@@ -142,7 +108,7 @@ class LocalFit:
         """What a step in the shifts must lower."""
         data = (np.abs(self.residual) ** 2).sum(axis=1) @ (1 / self.noise)
         strayed = (((self.shifts - self.expected) / self.leeway) ** 2).sum() / 2
-        return float(data + (np.abs(self.shapes) ** 2 / self.prior).sum() + strayed) + self.crowding
+        return float(data + (np.abs(self.shapes) ** 2 / self.prior).sum() + strayed)
 
     @property
     def cost(self) -> float:
@@ -178,21 +144,13 @@ class LocalFit:
         matrix = np.diag(precision.ravel()) - (taken.conj().T @ weighted).real
         own = (slopes.conj().transpose(1, 2, 0) @ slopes.transpose(1, 0, 2)).real
         np.einsum("ipiq->ipq", matrix.reshape(*own.shape[:2], *own.shape[:2]))[...] += own
-        if self.sparse:
-            changes = -self.piece.lines(weighted.reshape(len(moved), -1)).reshape(
-                len(self.members), pull.size, -1
-            )
-            weights = smoothed(self.density / (2 * self.envelopes), _SM * self.piece.fourier.widths)
-            pressed = changes * weights.reshape(len(changes), 1, -1)
-            matrix += (pressed @ changes.mT).sum(axis=0)
-            pull -= np.einsum("kpt,kt->p", pressed, self.lines.reshape(len(changes), -1))
         return matrix, pull
 
     def stepped(self, longest: Array) -> "LocalFit":
         step = np.concatenate([np.linalg.solve(*self.system(rows)) for rows in self.groups()])
         step = step.reshape(self.shifts.shape)
         step /= max(1, np.abs(step / longest).max())
-        for size in (1, 0.3):
+        for size in (1, 0.3, 0.08):
             trial = replace(self, shifts=self.shifts + size * step)
             if trial.squares < self.squares:
                 return trial
@@ -219,9 +177,10 @@ class LocalFit:
         fit, least, widths = self, self.misfit, self.piece.fourier.widths
         for _ in range(rounds):
             least = max(0.6 * least, LEAST_MISFIT) if least > 0.02 else LEAST_MISFIT
-            fit = replace(fit, sparse=len(fit.members) > 1 and least < 0.1 and _WEIGHT > 0)
             moved = fit.stepped(widths / 2)
-            settled = np.abs((moved.shifts - fit.shifts) / widths).max() < 3e-3
+            settled = (
+                np.abs((moved.shifts - fit.shifts) / widths).max() < 3e-3 or fit.squares - moved.squares < 0.5
+            )
             fit = moved.relearnt(least)
             if settled and least == LEAST_MISFIT and fit.misfit > 0.9 * moved.misfit:
                 break
