@@ -71,6 +71,10 @@ def data_set(seed: int) -> DataSet:
     """Every 36 seeds go once through the designs, the noise levels, and 4, 6 or any of 2 to 10 sites."""
     count, noise, design = next(islice(cycle(product((4, 6, 0), NOISE, DESIGNS)), seed, None))
     count = count or int(np.random.default_rng([seed, 1]).integers(2, 11))
+    return simulate(count, design, noise, seed)
+
+
+def simulate(count: int, design: str, noise: float, seed: int) -> DataSet:
     simulation = quadrupolar_mixture(count, design, noise=noise, random_state=seed)
     return DataSet(design, noise, simulation.truth["spectra"].values, pose(simulation.cube).problem)
 
@@ -111,16 +115,16 @@ def exact_count(sets: list[DataSet], labels: list[str]) -> dict[str, np.ndarray]
     return errors
 
 
-def too_many(sets: list[DataSet], errors: dict[str, np.ndarray]) -> None:
+def too_many(title: str, sets: list[DataSet], labels: list[str]) -> None:
     rows = []
-    for label in filter(errors.__contains__, OVERFITTED):
-        exact = errors[label][: len(sets)].mean()
+    for label in filter(labels.__contains__, OVERFITTED):
+        exact = np.mean([error(data, METHODS[label][0]) for data in sets])
         rises = [
             np.mean([error(data, METHODS[label][0], excess=k) for data in sets]) / exact for k in (1, 2, 4)
         ]
         rows.append([label, exact, *rises, OVERFITTED[label]])
     header = ["Method", "Error, true count", "+1", "+2", "+4", "Published, +4"]
-    table(f"Rise in error with too many components, on {len(sets)} data sets", header, rows)
+    table(f"Rise in error with too many components, on {len(sets)} {title}", header, rows)
 
 
 def normalised(sets: list[DataSet], errors: dict[str, np.ndarray]) -> None:
@@ -143,7 +147,10 @@ def main() -> None:
     sets = [data_set(seed) for seed in range(arguments.sets)]
     errors = exact_count(sets, [label for label in METHODS if label.startswith(tuple(arguments.methods))])
     if arguments.further:
-        too_many(sets[: arguments.further], errors)
+        too_many("data sets", sets[: arguments.further], list(errors))
+        # An error near one cannot rise, so the rise is also measured where the methods succeed.
+        easy = [simulate(2, DESIGNS[seed % 2], 1e-5, seed) for seed in range(arguments.further)]
+        too_many("easy sets (two sites, noise 1e-5)", easy, list(errors))
         normalised(sets[: arguments.further], errors)
     print(f"\n{time.process_time() - start:.0f} s of CPU")
 
