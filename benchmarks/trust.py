@@ -1,6 +1,6 @@
 """How often `auto` counts right, its intervals cover the truth, and its wrong answers carry a warning.
 
-Run ``python -m benchmarks.trust``. The mixtures are simulated, and `auto` is not told their number.
+Run ``python -m benchmarks.trust``. The mixtures are simulated; each is unmixed with and without its count.
 """
 
 import argparse
@@ -79,32 +79,35 @@ def standard_scores(truth, result):
     yield "spectra, at their peaks", np.random.default_rng(0).choice(scores, 50)
 
 
+def tally(simulation, told):
+    """Yield a label and an outcome for each thing that one mixture tests."""
+    true = simulation.truth.sizes["component"]
+    result = mw.unmix(simulation.cube, true if told else None)
+    cosine, order = matched(simulation.truth, flat(result["spectra"]))
+    yield f"{'right' if cosine >= 0.9 else 'wrong'} answers carry a warning", bool(result.attrs["warnings"])
+    if not told:
+        yield "the data can resolve the mixture", (possible := resolvable(simulation))
+        if possible:
+            yield "the count is right, where they can", result.sizes["component"] == true
+    if result.sizes["component"] == true and cosine >= 0.9:
+        for name, scores in standard_scores(simulation.truth, result.isel(component=order)):
+            yield from ((f"95 % intervals cover {name}", abs(score) < 1.96) for score in scores.ravel())
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mixtures", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=10_000)
-    parser.add_argument("--verbose", action="store_true", help="list each wrong count and each wrong alarm")
     options = parser.parse_args()
     warnings.simplefilter("ignore", mw.MultiwayWarning)
     tallies = defaultdict(list)
     for seed in range(options.first_seed, options.first_seed + options.mixtures):
-        kind, simulation = draw(seed)
-        result = mw.unmix(simulation.cube)
-        true, found = simulation.truth.sizes["component"], result.sizes["component"]
-        cosine, order = matched(simulation.truth, flat(result["spectra"]))
-        warned, possible = bool(result.attrs["warnings"]), resolvable(simulation)
-        tallies["the data can resolve the mixture"].append(possible)
-        if possible:
-            tallies["the count is right, where they can"].append(found == true)
-        tallies[f"{'right' if cosine >= 0.9 else 'wrong'} answers carry a warning"].append(warned)
-        if found == true and cosine >= 0.9:
-            for name, scores in standard_scores(simulation.truth, result.isel(component=order)):
-                tallies[f"95 % intervals cover {name}"] += list(np.abs(scores.ravel()) < 1.96)
-        if options.verbose and ((possible and found != true) or warned == (cosine >= 0.9)):
-            alarms = [line[:45] for line in result.attrs["warnings"].splitlines()]
-            print(seed, kind, f"{possible=} {found} of {true}, cosine {cosine:.3f}", alarms)
-    for label, outcomes in sorted(tallies.items()):
-        print(f"{label:52} {np.mean(outcomes):6.1%} of {len(outcomes)}")
+        _, simulation = draw(seed)
+        for told, title in ((False, "count from the data"), (True, "count given")):
+            for label, outcome in tally(simulation, told):
+                tallies[title, label].append(outcome)
+    for (title, label), outcomes in sorted(tallies.items()):
+        print(f"{title:20} {label:52} {np.mean(outcomes):6.1%} of {len(outcomes)}")
 
 
 if __name__ == "__main__":

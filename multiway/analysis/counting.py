@@ -39,7 +39,7 @@ def scan(cube: xr.DataArray, max_components: int | None = None) -> xr.Dataset:
     """
     if max_components is not None and max_components < 1:
         raise DataError(f"Cannot scan up to {max_components} compounds. Give 1 or more.")
-    posed = pose(cube)
+    posed = pose(cube, stream=True)
     problem, method = posed.problem, Auto()
     chosen, summary = method.count(problem), moments(problem)
     separation, choice = separate(problem, None, method.max_components)

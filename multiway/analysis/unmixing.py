@@ -1,6 +1,5 @@
 """`unmix`: what is done once for every method."""
 
-import dataclasses
 import json
 import warnings
 from collections.abc import Callable
@@ -90,12 +89,12 @@ def solve(posed: Posed, n_components: int | None, method: str | Method) -> xr.Da
         raise DataError(
             f"{name_of(solver)} broke down on these data ({error}). Ask for fewer compounds, or another method."
         ) from error
-    options = dataclasses.asdict(solver) if dataclasses.is_dataclass(solver) else {}  # type: ignore[arg-type]
+    options = vars(solver)
     result = stamp(
         assemble(posed, assessment),
         posed,
         name_of(solver),
-        json.loads(json.dumps(options, default=lambda value: np.asarray(value).tolist())),
+        json.loads(json.dumps(options, default=_plain)),
         random_state=problem.random_state,
         count_chosen=int(n_components is None),
         explained_variance=1 - assessment.residuals.unexplained,
@@ -103,7 +102,11 @@ def solve(posed: Posed, n_components: int | None, method: str | Method) -> xr.Da
         n_iter=int(assessment.factors.n_iter),
     )
     problem.progress(1.0)
-    return with_notes(result, "warnings", *findings(assessment, _step_names(posed)))
+    return with_notes(result, "warnings", *findings(assessment, _step_names(posed), n_components is None))
+
+
+def _plain(option: object) -> object:
+    return option.tolist() if isinstance(option, np.ndarray | np.generic) else type(option).__name__
 
 
 def _instance(method: str | Method) -> Method:

@@ -36,7 +36,7 @@ class Assessment:
     """The method itself imposed a law."""
 
     def order(self) -> Array:
-        """Return the components by rising constant, else by falling share; known ones first, empty ones last."""
+        """Sort by rising constant, else by falling share; known components first, empty ones last."""
         keys = [-self.shares]
         for series in self.problem.series:
             if series.law:
@@ -94,6 +94,11 @@ def _scaled(problem: Problem, answer: Factors) -> tuple[Factors, dict[str, Array
             parameters[series.name] = np.where(lawful, fitted.parameters, np.nan)
             fit_errors[series.name] = np.where(lawful, fitted.rate_errors, np.nan)
             scales = np.where(lawful, fitted.amplitudes, scales)
+        elif len(profiles) == 1:
+            # Where a free profile changes sign, the spectrum is the one to be positive.
+            swings = (filled * np.sign(scales)).min(axis=0) < -0.1 * np.abs(scales)
+            tops = np.fmax.reduce(answer.spectra, axis=1) + np.fmin.reduce(answer.spectra, axis=1)
+            scales = np.where(swings, np.copysign(scales, tops), scales)
         scales = np.where(scales == 0, 1, scales)
         profiles[axis] = profile / scales
         if not series.law and series.name in stderr:

@@ -32,7 +32,7 @@ def profile_errors(
 
 
 def rate_errors(problem: Problem, factors: Factors, residuals: Residuals, overlaps: Array) -> dict[str, Array]:
-    """Return the errors of the rates that a method searched for, with the spectra free (variable projection)."""
+    """Return the errors of the rates that a method searched for, with the spectra free."""
     assert factors.profiles is not None
     profiles = [np.nan_to_num(profile) for profile in factors.profiles]
     tangents, first_rows = [], {}

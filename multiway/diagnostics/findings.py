@@ -7,18 +7,20 @@ from multiway.diagnostics.assessment import Assessment
 from multiway.diagnostics.naming import Names
 
 
-def findings(assessment: Assessment, step_names: list[list[str]]) -> list[str]:
-    """Return the warnings: first on what was found, then on how well the model fits."""
-    return list(dict.fromkeys(_all(assessment, Names(assessment, step_names))))
+def findings(assessment: Assessment, step_names: list[list[str]], counted: bool) -> list[str]:
+    """Return the warnings, first on what was found and then on the fit. `counted`: the data gave the count."""
+    return list(dict.fromkeys(_all(assessment, Names(assessment, step_names), counted)))
 
 
-def _all(assessment: Assessment, names: Names) -> Iterator[str]:
+def _all(assessment: Assessment, names: Names, counted: bool) -> Iterator[str]:
     yield from resolution_checks.surplus_components(assessment, names)
     yield from resolution_checks.unresolved_components(assessment, names)
+    yield from resolution_checks.negative_amounts(assessment, names)
     yield from resolution_checks.ambiguous_components(assessment, names)
     yield from assessment.factors.warnings
+    if counted:
+        yield from resolution_checks.hidden_neighbours(assessment, names)
     yield from law_checks.poor_sampling(assessment, names)
-    yield from law_checks.hidden_neighbours(assessment, names)
     yield from fit_checks.no_convergence(assessment)
     bad = list(fit_checks.bad_spectra(assessment, names))
     causes = [*law_checks.varying_t1(assessment, names), *fit_checks.moving_peaks(assessment)]

@@ -23,8 +23,8 @@ def bad_spectra(assessment: Assessment, names: Names) -> Iterator[str]:
     left_out, squares = assessment.factors.left_out, assessment.residuals.by_spectrum
     if left_out is not None:
         yield (
-            f"Left out of the fit, as out of line with the rest of the series: {names.spectra(np.flatnonzero(left_out))}. "
-            "Check the gain, the phase and the list of steps."
+            "Left out of the fit, as out of line with the rest of the series: "
+            f"{names.spectra(np.flatnonzero(left_out))}. Check the gain, the phase and the list of steps."
         )
         return
     if np.isfinite(squares).sum() < (assessment.statuses == "ok").sum() + 3:
@@ -38,8 +38,8 @@ def bad_spectra(assessment: Assessment, names: Names) -> Iterator[str]:
     bad = (squares > 4 * typical) & (squares > 6 * expected) & (excess > 1e-4 * sizes.mean())
     if 0 < bad.sum() <= max(1, len(squares) // 5):
         yield (
-            f"Fitted far worse than the other spectra: {names.spectra(np.flatnonzero(bad))}. Check the phase, the "
-            "baseline and the sample, and leave it out (--drop) if it is faulty."
+            f"Fitted far worse than the other spectra: {names.spectra(np.flatnonzero(bad))}. Check the "
+            "phase, the baseline and the sample, and leave it out (--drop) if it is faulty."
         )
 
 
@@ -49,8 +49,8 @@ def moving_peaks(assessment: Assessment) -> Iterator[str]:
     if "f2_shift" in extras:
         if not any("move" in line for line in assessment.factors.warnings):
             yield (
-                f"Peaks move between samples, by up to {np.nanmax(np.abs(extras['f2_shift'].values)):.2g} ppm in "
-                "f2. The fit follows them (see f2_shift); check the spectra where compounds overlap."
+                f"Peaks move between samples, by up to {np.nanmax(np.abs(extras['f2_shift'].values)):.2g} "
+                "ppm in f2. The fit follows them (see f2_shift); check the spectra where compounds overlap."
             )
         return
     if shows_movement(problem):
@@ -76,6 +76,6 @@ def structured_residual(assessment: Assessment, names: Names) -> Iterator[str]:
         ] = 0
     yield (
         f"Structure is left in the residual ({residuals.misfit:.1%} of the signal), most near "
-        f"{listed(map(names.position, places))} ppm. A compound may be missing (try one more), or the phase "
+        f"{listed(map(names.position, places))}. A compound may be missing (try one more), or the phase "
         "and line shape change between spectra (try reference deconvolution)."
     )

@@ -38,7 +38,7 @@ def poor_sampling(assessment: Assessment, names: Names) -> Iterator[str]:
         if (lawless := np.flatnonzero((assessment.statuses == "ok") & np.isnan(rates))).size:
             yield (
                 f"The profile of {names.components(lawless)} is unlike the {law.kind} law, so no {symbol} is "
-                "given and the spectrum is not a pure compound's. Use a method that imposes the law, such as auto."
+                "given and the spectrum is not a pure compound's. Use auto, which imposes the law."
             )
         if law.kind == "nutation":
             continue
@@ -52,20 +52,6 @@ def poor_sampling(assessment: Assessment, names: Names) -> Iterator[str]:
             yield (
                 f"The decay of {names.components(fast)} is over by the second step, so its {symbol} is poorly "
                 "known and it may be a fault of the first spectrum. Record more early steps, or drop that one."
-            )
-
-
-def hidden_neighbours(assessment: Assessment, names: Names) -> Iterator[str]:
-    """The noise is so high that a second compound with a clearly different constant would go unseen."""
-    if len(assessment.problem.series) > 1:
-        return
-    for _, law, rates, errors in _laws(assessment):
-        blur = 12 * errors / np.maximum(rates, 0.5 / law.steps.max())
-        if (vague := np.flatnonzero(blur > 0.12)).size:
-            yield (
-                f"Compounds whose {_SYMBOLS[law.constant]} lies within about {min(blur[vague].max(), 1):.0%} of "
-                f"that of {names.components(vague)} would not be told apart from it, given the noise and the "
-                "scatter between peaks. Check that the spectrum is one molecule's."
             )
 
 
@@ -90,9 +76,9 @@ def bent_profiles(assessment: Assessment, names: Names) -> Iterator[str]:
         bent = np.isfinite(rates) & (relative > 0.003) & (sizes > 2 * roughness) & (sizes > 5 * noise)
         if bent.any():
             yield (
-                f"Curved decays: the data for {names.components(np.flatnonzero(bent))} depart from the {law.kind} "
-                f"law by up to {relative[bent].max():.1%}, so {_SYMBOLS[law.constant]} is an apparent value. "
-                + _BENDS[law.constant]
+                f"Curved decays: the data for {names.components(np.flatnonzero(bent))} depart from the "
+                f"{law.kind} law by up to {relative[bent].max():.1%}, so {_SYMBOLS[law.constant]} is an "
+                f"apparent value. {_BENDS[law.constant]}"
             )
 
 
@@ -108,9 +94,9 @@ def varying_t1(assessment: Assessment, names: Names) -> Iterator[str]:
         return
     advice = "Fit one D for each compound with T1 free for each multiplet: auto with --set local_t1=true."
     _, _, rates, errors = laws[1]
-    alike = np.abs(rates - rates[:, None]) < np.maximum(0.02 * rates, 3 * np.hypot(errors, errors[:, None]))
+    alike = np.abs(rates - rates[:, None]) < np.maximum(0.01 * rates, 2 * np.hypot(errors, errors[:, None]))
     if (split := np.flatnonzero(alike.sum(axis=1) > 1)).size:
-        yield f"Among {names.components(split)}, some share a D: T1 seems to differ within one molecule. {advice}"
+        yield f"Some of {names.components(split)} share a D: T1 may differ within one molecule. {advice}"
     elif (misfit := assessment.residuals.misfit) > 0.005:
         summary = moments(problem)
         tau, gradient = problem.series_shape
@@ -118,4 +104,4 @@ def varying_t1(assessment: Assessment, names: Names) -> Iterator[str]:
         span = np.linalg.qr(unit(np.nan_to_num(assessment.profiles[1]), 0))[0]
         noise = problem.noise**2 * summary.strong_points * tau * (gradient - span.shape[1])
         if np.trace(gram) - np.trace(span.T @ gram @ span) - noise < 0.2 * misfit**2 * np.trace(gram):
-            yield f"The decays fit but the recoveries do not: T1 seems to differ within one molecule. {advice}"
+            yield f"The decays fit but the recoveries do not: T1 may differ within one molecule. {advice}"

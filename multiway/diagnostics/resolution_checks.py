@@ -9,8 +9,10 @@ from multiway.diagnostics.naming import Names
 from multiway.numerics.arrays import Array, unit
 from multiway.numerics.blocks import map_blocks
 
-# An error of this share of a spectrum's length brings its cosine with the truth down to about 0.95.
-_UNCERTAIN = 0.33
+# An error of this share of a spectrum's length brings its cosine with the truth down to about 0.93.
+_UNCERTAIN = 0.4
+# Two compounds are told apart when the angle between their profiles, times their signal to noise, passes this.
+_RESOLVED = 12.0
 
 
 def surplus_components(assessment: Assessment, names: Names) -> Iterator[str]:
@@ -55,6 +57,34 @@ def unresolved_components(assessment: Assessment, names: Names) -> Iterator[str]
             f"At this noise, {names.components(pair)} are too close to resolve well: where they overlap, "
             f"peaks may go to the wrong one (a spectrum is uncertain by {min(error, 1):.0%}). {remedy}"
         )
+
+
+def hidden_neighbours(assessment: Assessment, names: Names) -> Iterator[str]:
+    """The noise is so high that a compound with a clearly different profile would not have been counted."""
+    problem, factors = assessment.problem, assessment.factors
+    strengths = np.linalg.norm(np.nan_to_num(factors.mixing), axis=0) * np.sqrt(np.diag(assessment.overlaps))
+    angles = _RESOLVED * problem.noise / np.maximum(strengths, 1e-300)
+    if not (weak := np.flatnonzero((assessment.statuses == "ok") & (angles > 0.03))).size:
+        return
+    # A decay turns by about a third of the relative change of its rate.
+    what, turn = ("decay constants", 0.3) if all(one.law for one in problem.series) else ("profiles", 1)
+    yield (
+        f"The signal of {names.components(weak)} is too weak to be sure of the count: two compounds whose "
+        f"{what} differ by under {min(angles[weak].max() / turn, 1):.0%} would pass for one. Check that each "
+        "spectrum is one molecule's, give the number if you know it, or acquire more scans."
+    )
+
+
+def negative_amounts(assessment: Assessment, names: Names) -> Iterator[str]:
+    """A concentration lies clearly below zero."""
+    for series, profile in zip(assessment.problem.series, assessment.profiles, strict=True):
+        if series.name == "mixture":
+            below = profile < -0.05 - 3 * assessment.factors.stderr[series.name]
+            if (negative := np.flatnonzero(below.any(axis=0) & (assessment.statuses == "ok"))).size:
+                yield (
+                    f"The amount of {names.components(negative)} is negative in some samples, so it is a "
+                    "difference between spectra, not a compound. Check the phases, or ask for fewer compounds."
+                )
 
 
 def ambiguous_components(assessment: Assessment, names: Names) -> Iterator[str]:

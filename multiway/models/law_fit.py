@@ -28,6 +28,14 @@ def bounds(law: Law) -> Array:
     return np.array([rates, SHAPE_RANGES[law.kind]] if law.kind in SHAPE_RANGES else [rates])
 
 
+def principal_curves(law: Law, tolerance: float) -> Array:
+    """Return orthonormal columns that span every curve of the law, to about `tolerance`."""
+    rates = np.geomspace(*law.rate_range(), 40)
+    shapes = np.resize(SHAPE_RANGES.get(law.kind, 0), len(rates))
+    directions, strengths, _ = np.linalg.svd(unit(law.curves(rates, shapes), 0), full_matrices=False)
+    return directions[:, strengths > tolerance * strengths[0]]
+
+
 def closest_curves(law: Law, profiles: Array) -> ClosestCurves:
     """Fit the law to each column: the best of a grid, then Gauss-Newton. Rows of NaN are left out."""
     present = np.isfinite(profiles).all(axis=1)

@@ -37,14 +37,7 @@ def objection(method: Method, problem: Problem, n_components: int | None = None)
 
 def suitable_methods(problem: Problem, n_components: int | None = None) -> list[str]:
     """Return the names of the methods that can take the problem with their default options."""
-    suitable = []
-    for name in METHODS:
-        try:  # TEMPORARY while methods are being written
-            if objection(method_class(name)(), problem, n_components) is None:
-                suitable.append(name)
-        except ImportError:
-            pass
-    return suitable
+    return [name for name in METHODS if objection(method_class(name)(), problem, n_components) is None]
 
 
 def require_suitable(method: Method, problem: Problem, n_components: int | None) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from multiway.models.auto.likelihood import Likelihood, State
 from multiway.models.auto.modes import LawMode
-from multiway.models.auto.patches import Patches
+from multiway.models.auto.patches import SIZE, Patches
 from multiway.numerics.arrays import Array
 
 # What one place can gain by chance, where lines of two compounds coincide and pass for a third.
@@ -54,9 +54,21 @@ def weigh(likelihood: Likelihood, smaller: State, larger: State) -> Evidence:
     elif not (len(modes) == 1 and isinstance(modes[0], LawMode)):
         # Free profiles are seldom mixtures of each other, so a real compound should raise the rank.
         chance *= 3 if _is_dependent(larger.mixing) and not _is_dependent(smaller.mixing) else 1
+    if _overstates_rank(likelihood, larger):
+        return Evidence(0)
     # On an imperfect instrument the peaks of one compound disagree, and some of them alike.
     caution = 1 + min(likelihood.misfit / 2e-3, 1)
     return Evidence(discounted_gain(patches, smaller.costs - larger.costs) / chance, caution)
+
+
+def _overstates_rank(likelihood: Likelihood, state: State) -> bool:
+    """Tell whether these compounds would fill a direction that the data leave empty."""
+    if state.count > len(likelihood.values):
+        return False
+    values = likelihood.values.reshape(len(likelihood.values), -1)
+    expected = likelihood.basis.T @ state.mixing * np.sqrt(SIZE * state.variances.sum(axis=1))
+    found, promised = (np.linalg.svd(one, compute_uv=False)[state.count - 1] for one in (values, expected))
+    return bool(found < 0.02 * promised)
 
 
 def _is_dependent(mixing: Array) -> bool:

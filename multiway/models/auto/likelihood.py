@@ -96,7 +96,7 @@ class Likelihood:
         return self.energy - np.einsum("kns,kns->s", inside, inside)
 
     def misfit_outside(self, state: State) -> float:
-        """Return the typical relative error that no combination of the profiles explains; infinite if unknown."""
+        """Return the typical relative error outside the span of the profiles; infinite if unknown."""
         spare = len(self.values) - state.count
         return self.patches.misfit(self.energy_outside(state), spare, 0.5) if spare > 0 else np.inf
 

@@ -1,10 +1,11 @@
-"""T1-DOSY where T1 differs between the protons of one molecule: one D for each compound, T1 for each multiplet."""
+"""T1-DOSY where T1 differs between the protons of one molecule: T1 is fitted for each multiplet."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from multiway.models.auto.rigid import fit_rigid
+from multiway.models.compression import moments
 from multiway.models.law_fit import closest_curves
 from multiway.models.protocol import Extra, Factors, Problem
 from multiway.numerics.arrays import Array, khatri_rao
@@ -15,28 +16,29 @@ def fit_local_t1(problem: Problem, count: int | None, most: int) -> Factors:
     tau, gradient = problem.series
     assert tau.law is not None
     points = problem.matrix.shape[1]
-    by_gradient = np.asarray(problem.matrix).reshape(tau.size, gradient.size, points).swapaxes(0, 1)
-    rows = np.arange(tau.size * points // problem.spectral_shape[-1], dtype=float)
-    diffusion = replace(
-        problem,
-        matrix=by_gradient.reshape(gradient.size, -1),
-        series=(gradient,),
-        axes=(rows, problem.axes[-1]),
-    )
+    cube = np.asarray(problem.matrix).reshape(tau.size, gradient.size, points)
+    # Turned to the principal recovery curves, the signal fills a few rows instead of repeating in all.
+    gram = moments(problem).strong_gram.reshape(problem.series_shape * 2)
+    turn = np.linalg.eigh(np.einsum("tgug->tu", gram))[1]
+    by_gradient = np.tensordot(turn.T, cube, 1).swapaxes(0, 1).reshape(gradient.size, -1)
+    *indirect, direct = problem.spectral_shape
+    shape = (tau.size * indirect[0], direct) if indirect else (tau.size * direct,)
+    axes = tuple(np.arange(length, dtype=float) for length in shape)
+    diffusion = replace(problem, matrix=by_gradient, series=(gradient,), axes=axes)
     found = fit_rigid(diffusion, count, most, signed=True)
-    recoveries = found.spectra.reshape(-1, tau.size, points).astype(float)
-    errors = found.stderr["spectra"].reshape(recoveries.shape)
+    recoveries = turn @ found.spectra.reshape(-1, tau.size, points)
+    errors = np.sqrt(turn**2 @ found.stderr["spectra"].reshape(recoveries.shape) ** 2)
 
     spectra, spectra_errors, t1, t1_errors = np.zeros((4, len(recoveries), points))
-    model = np.zeros_like(by_gradient, shape=(tau.size, gradient.size, points))
+    model = np.zeros_like(cube)
     overall = closest_curves(tau.law, recoveries.sum(axis=2).T)
     for k, recovery in enumerate(recoveries):
         labels, pooled, clear = _multiplets(recovery, errors[k], problem.spectral_shape)
-        local = (
-            closest_curves(tau.law, pooled)
-            if clear.any()
-            else closest_curves(tau.law, recovery.sum(1)[:, None])
-        )
+        local = closest_curves(tau.law, np.column_stack([pooled, recovery.sum(axis=1)]))
+        # What follows no recovery is noise, or a trace of another compound; it gets the overall curve.
+        sound = (local.misfits < 0.1) & (local.rate_errors < 0.3 * local.parameters[0])
+        clear &= sound[labels]
+        labels = np.where(sound[labels], labels, -1)
         curves = tau.law.curves(*local.parameters)[:, labels]
         spectra[k] = (curves * recovery).sum(axis=0) / (curves**2).sum(axis=0)
         spectra_errors[k] = np.sqrt(((curves * errors[k]) ** 2).sum(axis=0)) / (curves**2).sum(axis=0)
@@ -65,7 +67,7 @@ def fit_local_t1(problem: Problem, count: int | None, most: int) -> Factors:
 
 
 def _multiplets(recovery: Array, errors: Array, shape: tuple[int, ...]) -> tuple[Array, Array, Array]:
-    """Return each point's nearest multiplet, the recovery of each (τ × multiplet), and the points inside one."""
+    """Return each point's nearest multiplet, the recovery of each (τ × multiplet), and the clear points."""
     from scipy import ndimage
 
     height = np.sqrt((recovery**2).mean(axis=0))

@@ -68,9 +68,11 @@ class Auto:
     def objection(self, problem: Problem) -> str | None:
         constants = [series.law.constant if series.law else None for series in problem.series]
         if self.local_t1 and (
-            constants != ["t1", "diffusion_coefficient"] or problem.known_spectra is not None
+            constants != ["t1", "diffusion_coefficient"]
+            or problem.known_spectra is not None
+            or has_gaps(problem)
         ):
-            return "with local_t1 needs a T1-DOSY cube (tau and gradient), and no known spectra"
+            return "with local_t1 needs a T1-DOSY cube (tau and gradient), with no NaN and no known spectra"
         if self.moving_peaks == "yes" and not _can_move(problem):
             return "with moving_peaks needs one free series in memory, no NaN and no known spectra"
         return None
@@ -112,9 +114,7 @@ class Auto:
 
 def shows_movement(problem: Problem) -> bool:
     """Tell whether peaks move between samples, where a fit could follow them."""
-    import importlib.util  # TEMPORARY
-
-    if not _can_move(problem) or not importlib.util.find_spec(f"{__package__}.moving"):
+    if not _can_move(problem):
         return False
     from multiway.models.auto.moving import peaks_move
 

@@ -23,6 +23,6 @@ def worst_spectrum(summary: Moments, lawful: Array | None, used: Array) -> int |
     savings = np.diag(residual) / np.maximum(np.diag(outside), 1e-6)
     worst = int(savings.argmax())
     rest = max((np.trace(residual) - savings[worst]) / (spare - 1), noise)
-    visible = 0.02**2 * np.trace(summary.strong_gram) / len(rows) / np.maximum(1, 4 * outside[worst, worst])
+    visible = 0.02**2 * np.trace(summary.strong_gram) / len(rows)
     stands_out = savings[worst] > max(visible, 5 * rest, 0.4 * (np.trace(residual) - spare * noise))
     return int(rows[worst]) if stands_out else None

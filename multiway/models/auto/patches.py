@@ -36,7 +36,7 @@ class Patches:
         The model leaves `spare` directions, whose noise is allowed for.
         """
         energy, freedom = self.energy, SIZE * max(spare, 1)
-        strongest = np.argsort(-energy)[: max(20, len(energy) // 3)]
+        strongest = np.argsort(-energy)[: max(4, len(energy) // 3)]
         excess = np.maximum(outside - freedom - 2 * np.sqrt(2 * freedom), 0) / energy
         return float(np.sqrt(np.quantile(excess[strongest], quantile)))
 

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from multiway.models.compression import moments
+from multiway.models.law_fit import principal_curves
 from multiway.models.protocol import Problem
-from multiway.numerics.arrays import Array, unit
+from multiway.numerics.arrays import Array
 from multiway.numerics.blocks import map_blocks
 
 _MOST_DIRECTIONS = 16
@@ -35,8 +36,7 @@ def reduce(problem: Problem, used: Array, n_components: int) -> Reduced:
     spanning = [summary.directions()[:, :size]]
     if len(problem.series) == 1 and (law := problem.series[0].law):
         # Decays are so nearly collinear that what tells them apart can lie below the noise of the Gram matrix.
-        curves = unit(law.curves(np.geomspace(*law.rate_range(), 40)), 0)
-        spanning.append(np.linalg.svd(curves, full_matrices=False)[0][:, :6])
+        spanning.append(principal_curves(law, 3e-3))
     stacked = np.hstack(spanning)[used]
     basis = np.zeros((len(used), min(stacked.shape)))
     basis[used] = np.linalg.qr(stacked)[0]

@@ -9,6 +9,7 @@ from multiway.models.auto.outliers import worst_spectrum
 from multiway.models.auto.separation import Choice, Separation
 from multiway.models.auto.solution import solve
 from multiway.models.compression import moments
+from multiway.models.law_fit import principal_curves
 from multiway.models.protocol import Factors, Problem
 from multiway.numerics.arrays import Array
 
@@ -40,13 +41,23 @@ def separate(problem: Problem, count: int | None, most: int) -> tuple[Separation
 def _separate(problem: Problem, count: int | None, most: int) -> tuple[Separation, Choice]:
     summary = moments(problem)
     used = summary.present.copy()
+
+    def leave_out_worst(lawful: Array | None) -> bool:
+        worst = worst_spectrum(summary, lawful, used)
+        if worst is None or used.sum() - 1 < 0.8 * summary.present.sum():
+            return False
+        used[worst] = False
+        return True
+
+    # Gross faults would mislead the search, so they go first. Subtle ones show only against its result.
+    law = problem.series[0].law if len(problem.series) == 1 else None
+    while law and leave_out_worst(principal_curves(law, 3e-3)):
+        pass
     while True:
         separation = Separation(problem, used.copy(), count or 1)
         choice = separation.choose(count or most, expected=count is not None)
-        worst = None if choice.drifts else worst_spectrum(summary, separation.lawful_span(choice), used)
-        if worst is None or used.sum() - 1 < 0.8 * summary.present.sum():
+        if choice.drifts or not leave_out_worst(separation.lawful_span(choice)):
             return separation, choice
-        used[worst] = False
 
 
 def _doubts(choice: Choice, asked: int | None) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The search for the compounds: add the profile that explains most, refine all, drop one that no longer pays."""
+"""The search for the compounds: add the profile that explains most, refine all, drop what no longer pays."""
 
 from dataclasses import dataclass, replace
 
@@ -12,7 +12,7 @@ from multiway.models.auto.profiles import ProfileModel
 from multiway.numerics.arrays import Array, unit
 
 _CANDIDATES = 150
-_LEAST_MISFIT = 1e-5
+LEAST_MISFIT = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Search:
         parameters = model.closest(basis @ unit(patches.values[:, -1], 0))
         along = np.einsum("rs,rns->ns", basis.T @ model.mixing(parameters), patches.values)
         outside = patches.energy - (along**2).sum(axis=0)
-        self.misfit = misfit or max(patches.misfit(outside, basis.shape[1] - 1, 0.2), _LEAST_MISFIT)
+        self.misfit = misfit or max(patches.misfit(outside, basis.shape[1] - 1, 0.2), LEAST_MISFIT)
         self._candidates = self._distinct(parameters[:, np.argsort(outside / patches.energy)])
         self._inside = np.tensordot(model.mixing(self._candidates).T @ basis, patches.values, 1)
 
@@ -49,7 +49,7 @@ class Search:
         return self._stages[count - 1]
 
     def _grow(self) -> None:
-        """Add a stage, by sequential floating selection (Pudil et al., Pattern Recognit. Lett. 1994, 15, 1119)."""
+        """Add a stage, by floating selection (Pudil et al., Pattern Recognit. Lett. 1994, 15, 1119)."""
         if not self._stages:
             likelihood = Likelihood(self.patches, self.basis, self.model, self.misfit)
             first = self._candidates[:, [self._pure_costs(likelihood).sum(axis=1).argmin()]]
@@ -70,7 +70,7 @@ class Search:
             self._stages[-1] = replace(self._stages[-1], state=smaller)
         # Much of what seemed to be error may have been this compound. Flaws lie mostly within the span of
         # the profiles, where they cannot be seen, so allow ten times what lies outside it.
-        misfit = 10 * likelihood.misfit_outside(larger) + _LEAST_MISFIT
+        misfit = 10 * likelihood.misfit_outside(larger) + LEAST_MISFIT
         if misfit < 0.7 * likelihood.misfit:
             likelihood = Likelihood(self.patches, self.basis, self.model, misfit)
             smaller, larger = (
@@ -113,7 +113,7 @@ class Search:
         return SIZE * logs + along / signal + (likelihood.energy - along) / noise
 
     def _distinct(self, parameters: Array) -> Array:
-        """Thin out candidates that repeat a better one; add a spread of rates, for compounds with no pure patch."""
+        """Thin out repeated candidates; add a spread of rates, for compounds with no pure patch."""
         mixing = self.model.mixing(parameters)
         repeats = np.tril(np.abs(mixing.T @ mixing) > 1 - 2e-5, -1).sum(axis=1)
         parameters = parameters[:, np.argsort(np.minimum(repeats, 3), kind="stable")[:_CANDIDATES]]

@@ -14,7 +14,8 @@ from multiway.models.auto.modes import FreeMode, LawMode
 from multiway.models.auto.patches import Patches, find_patches
 from multiway.models.auto.profiles import ProfileModel
 from multiway.models.auto.reduction import reduce
-from multiway.models.auto.search import Search, Stage
+from multiway.models.auto.search import LEAST_MISFIT, Search, Stage
+from multiway.models.compression import moments
 from multiway.models.protocol import Problem
 from multiway.numerics.arrays import Array, unit
 
@@ -60,8 +61,10 @@ class Separation:
         strict = Search(patches, basis, ProfileModel.of(series, self.reduced))
         off_main = patches.energy - (patches.values[:, -1] ** 2).sum(axis=0)
         impurity = patches.misfit(off_main, len(patches.values) - 1, 0.2)
-        if not any(one.law for one in series) or strict.misfit < max(1.7 * impurity, 1e-4):
-            return strict
+        if not any(one.law for one in series) or strict.misfit < max(1.7 * impurity, 3e-4):
+            # Data of exactly low rank have no flaws: what looks like one is overlap.
+            exact = moments(self.problem).has_exact_rank() and strict.misfit > LEAST_MISFIT
+            return Search(patches, basis, strict.model, LEAST_MISFIT) if exact else strict
         if strict.misfit > _GREATEST_BEND:
             return Search(patches, basis, strict.model, max(impurity, 0.02))
         # Patches that are pure, yet follow no curve of the law, show an imperfect instrument. Held to the
@@ -93,7 +96,7 @@ class Separation:
         """Return which components are compounds, and not drift."""
         doubtful = len(self.problem.axes) == 1 and 1 < state.count < len(self.reduced.gram)
         if doubtful and not self.is_signed(state.mixing):
-            return self.blurred.lasting(state.mixing)
+            return self.blurred.lasting(state.mixing * self.orientations(state.mixing))
         return np.ones(state.count, bool)
 
     def polish(self, choice: Choice) -> tuple[Likelihood, State]:
@@ -104,7 +107,9 @@ class Separation:
         state = likelihood.refine(state, tolerance=0.1)
         if not self._leaves_points_outside(state):
             return likelihood, state
-        enclosing = basis @ cone.smallest_cone(basis.T @ state.mixing, self._strong_points)
+        enclosing = basis @ cone.smallest_cone(
+            basis.T @ state.mixing * self.orientations(state.mixing), self._strong_points
+        )
         start = likelihood.settle(self.model.closest(enclosing))
         options = (likelihood.refine(start, tolerance=0.1), start)
         return likelihood, next((one for one in options if not self._leaves_points_outside(one)), state)
@@ -117,10 +122,20 @@ class Separation:
         parameters = strict.closest(choice.stage.state.mixing[:, choice.real])
         return np.hstack([strict.mixing(parameters), *strict.tangents(parameters).transpose(1, 0, 2)])
 
-    def is_signed(self, mixing: Array) -> bool:
-        """Tell whether some compound has real negative peaks, by the points that lie closest to its profile."""
+    def orientations(self, mixing: Array) -> Array:
+        """Return -1 for each free profile that changes sign and would give a negative spectrum, else 1."""
+        free = len(self.model.modes) == 1 and isinstance(self.model.modes[0], FreeMode)
+        swings = mixing.min(axis=0) < -0.1 * mixing.max(axis=0)
+        return np.where(free & swings & ((self._own_points(mixing) ** 3).sum(axis=1) < 0), -1, 1)
+
+    def _own_points(self, mixing: Array) -> Array:
+        """Return compound × point: the height of the strong points that lie closest to each profile."""
         along = mixing.T @ self.reduced.basis @ self._strong_points
-        own = along * (np.abs(along) == np.abs(along).max(axis=0))
+        return along * (np.abs(along) == np.abs(along).max(axis=0))
+
+    def is_signed(self, mixing: Array) -> bool:
+        """Tell whether some compound has real negative peaks."""
+        own = self._own_points(mixing * self.orientations(mixing))
         negative, total = (np.minimum(own, 0) ** 2).sum(axis=1), (own**2).sum(axis=1)
         return bool((negative > 0.01 * total + 1e-3 * total.sum()).any())
 
@@ -141,7 +156,7 @@ class Separation:
         free = len(self.model.modes) == 1 and isinstance(self.model.modes[0], FreeMode)
         if not free or not 1 < state.count <= min(len(self.reduced.gram), self._strong_points.shape[1] // 10):
             return False
-        mixing = unit(self.reduced.basis.T @ state.mixing, 0)
+        mixing = unit(self.reduced.basis.T @ state.mixing, 0) * self.orientations(state.mixing)
         if np.linalg.cond(mixing) > 1e3 or self.is_signed(state.mixing):
             return False
         return bool(cone.negative_share(mixing, self._strong_points).max() > 2e-3)

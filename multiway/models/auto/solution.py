@@ -67,5 +67,8 @@ def _spectra(
         return recover(problem, state.mixing, signed)
     signed = separation.is_signed(state.mixing) if signed is None else signed
     leaks = uncertainty.crosstalk(likelihood, state, covariance)
-    recovery = Recovery(reduced.basis.T @ state.mixing, problem.noise, likelihood.misfit, signed, leaks)
-    return recovery.solve(reduced.coordinates, problem.spectral_shape)
+    signs = separation.orientations(state.mixing)
+    recovery = Recovery(reduced.basis.T @ state.mixing * signs, problem.noise, likelihood.misfit, signed, leaks)
+    spectra, errors = recovery.solve(reduced.coordinates, problem.spectral_shape)
+    spectra[signs < 0] *= -1
+    return spectra, errors

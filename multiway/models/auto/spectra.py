@@ -67,7 +67,8 @@ class Recovery:
             return np.einsum("klp,lp->kp", covariance, products), diagonals(covariance)
 
         if self.signed:
-            spectra = np.linalg.solve(gram + 1e-9 * np.eye(len(gram)), products)
+            # Plain least squares would start from vast amounts that cancel.
+            spectra = estimate(np.tile(smooth(products**2).max(axis=0), (len(gram), 1)))[0]
         else:
             spectra = nnls_normal(gram, products, np.linalg.pinv(gram) @ products > 0)
         variances = smooth(spectra**2) + 1e-2

@@ -23,13 +23,8 @@ def parameter_covariance(likelihood: Likelihood, state: State) -> Array:
     noise, scatter = (
         np.einsum("pkqk->kpq", m.reshape(size, count, size, count)) for m in (inverse, pulls @ pulls.T)
     )
-    return NOISE * noise + SCATTER * scatter
-
-
-import os
-
-NOISE = float(os.environ.get("NOISE", 0.7))
-SCATTER = float(os.environ.get("SCATTER", 1))
+    # The scatter of a few places is itself uncertain, and too small, since the fit leans towards them.
+    return 0.7 * noise + scatter
 
 
 def mode_errors(mode: FreeMode | LawMode, parameters: Array, covariance: Array) -> Array:

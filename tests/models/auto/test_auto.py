@@ -1,0 +1,175 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.ndimage import shift
+
+import multiway as mw
+from tests.mixtures import AMOUNTS, D, dosy, match, samples, spectra
+
+DESIGNS = {
+    "dosy": {"diffusion_coefficient": D},
+    "inversion recovery": {"t1": [0.5, 0.9, 1.6]},
+    "cpmg": {"t2": [0.1, 0.25, 0.6]},
+    "t1-dosy": {"diffusion_coefficient": D, "t1": [1.5, 0.7, 1.0], "b": 8, "tau": 6},
+    "samples": {"concentrations": AMOUNTS},
+    "samples and dosy": {"concentrations": AMOUNTS[:3], "diffusion_coefficient": D, "b": 6},
+}
+
+
+@pytest.mark.parametrize("kind", ["proton", "edited-hsqc"])
+@pytest.mark.parametrize("design", DESIGNS)
+def test_finds_the_count_the_spectra_and_the_constants(design, kind):
+    simulation = mw.simulate.mix(spectra(kind=kind), **DESIGNS[design])
+    result = mw.unmix(simulation.cube)
+    cosine, result = match(simulation.truth, result)
+    assert result.sizes["component"] == 3
+    assert cosine > 0.99
+    assert result.attrs["warnings"] == ""
+    for name in {"diffusion_coefficient", "t1", "t2", "mixture_profile"} & set(simulation.truth):
+        np.testing.assert_allclose(result[name], simulation.truth[name], rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    "name", ["dosy", "t1-dosy", "dosy-timecourse", "inversion-recovery", "hsqc", "two-mixtures"]
+)
+def test_examples(name):
+    simulation = mw.simulate.example(name)
+    result = mw.unmix(simulation.cube)
+    assert result.sizes["component"] == simulation.truth.sizes["component"]
+    assert match(simulation.truth, result)[0] > 0.95
+
+
+def test_one_compound_is_not_split():
+    assert mw.unmix(dosy(D[:1]).cube).sizes["component"] == 1
+
+
+def test_noise_free_data():
+    simulation = dosy(signal_to_noise=np.inf)
+    np.testing.assert_allclose(mw.unmix(simulation.cube)["diffusion_coefficient"], D, rtol=2e-3)
+
+
+def test_pure_noise_is_refused():
+    noise = dosy().cube.copy(data=np.random.default_rng(0).normal(size=(16, 2048)))
+    with pytest.raises(mw.DataError, match="No peak stands above the noise"):
+        mw.unmix(noise)
+
+
+def test_a_compound_that_does_not_diffuse():
+    result = mw.unmix(dosy(np.array([0, 5e-10])).cube)
+    np.testing.assert_allclose(result["diffusion_coefficient"], [0, 5e-10], atol=3e-12)
+    assert "Too little attenuation" in result.attrs["warnings"]
+
+
+def test_imperfect_inversion():
+    simulation = mw.simulate.mix(spectra(2), t1=[0.6, 1.4])
+    recovered = simulation.truth["spectra"].sum("component")
+    result = mw.unmix(simulation.cube + 0.1 * (recovered - simulation.cube))
+    np.testing.assert_allclose(result["t1"], [0.6, 1.4], rtol=0.01)
+    np.testing.assert_allclose(result["inversion_efficiency"], 0.8, atol=0.01)
+
+
+def test_nutation():
+    pure, pulse = spectra(2), np.linspace(2e-6, 60e-6, 20)
+    values = np.sin(2 * np.pi * np.outer(pulse, [2e4, 3.3e4])) @ pure.values
+    values += np.random.default_rng(0).normal(0, values.max() / 1000, values.shape)
+    result = mw.unmix(xr.DataArray(values, {"pulse": pulse, "f2": pure["f2"]}))
+    np.testing.assert_allclose(result["nutation_frequency"], [2e4, 3.3e4], rtol=0.005)
+
+
+@pytest.mark.parametrize("simulation", [dosy(), samples()], ids=["dosy", "samples"])
+def test_asking_for_too_many_leaves_the_real_ones_alone(simulation):
+    right, greedy = mw.unmix(simulation.cube, 3), mw.unmix(simulation.cube, 5)
+    assert list(greedy["status"].values) == ["ok"] * 3 + ["empty"] * 2
+    np.testing.assert_allclose(
+        greedy["spectra"][:3], right["spectra"], atol=0.01 * float(right["spectra"].max())
+    )
+    assert "components 4 and 5, marked as empty" in greedy.attrs["warnings"]
+
+
+def test_asking_for_too_few_is_warned_of():
+    assert "The data show more than 2 compounds" in mw.unmix(dosy().cube, 2).attrs["warnings"]
+
+
+@pytest.mark.parametrize("gap", ["scattered", "row", "points"])
+def test_missing_values(gap):
+    simulation = dosy()
+    cube = simulation.cube.copy()
+    where = {"scattered": np.random.default_rng(0).random(cube.shape) < 0.1, "row": 5, "points": np.s_[:, :200]}
+    cube.values[where[gap]] = np.nan
+    result = mw.unmix(cube)
+    np.testing.assert_allclose(result["diffusion_coefficient"], D, rtol=0.01)
+    assert match(simulation.truth.isel(f2=slice(200, None)), result.isel(f2=slice(200, None)))[0] > 0.99
+    assert np.isnan(result["spectra"][:, :200]).all() == (gap == "points")
+
+
+def test_bent_decays_are_not_taken_for_more_compounds():
+    truth = dosy().truth
+    exponent = truth["b"] * truth["diffusion_coefficient"]
+    cube = xr.dot((1 + 0.04 * exponent) ** (-1 / 0.04), truth["spectra"], dim="component")
+    result = mw.unmix(cube + np.random.default_rng(0).normal(0, float(cube.max()) / 1e4, cube.shape))
+    assert result.sizes["component"] == 3
+    assert match(truth, result)[0] > 0.995
+    assert "Curved decays" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize(("row", "gain"), [(3, 1.3), (15, 3.0), (8, 0.0)])
+def test_a_bad_row_is_left_out_and_named(row, gain):
+    cube = dosy().cube.copy()
+    cube[row] *= gain
+    result = mw.unmix(cube)
+    np.testing.assert_allclose(result["diffusion_coefficient"], D, rtol=0.01)
+    assert f"gradient row {row + 1}." in result.attrs["warnings"]
+
+
+def test_drift_is_not_taken_for_a_compound():
+    simulation = dosy(np.array([3e-10, 7e-10]), signal_to_noise=3000)
+    rows = [shift(row, 0.05 * k) for k, row in enumerate(simulation.cube.values)]
+    result = mw.unmix(simulation.cube.copy(data=np.array(rows)))
+    np.testing.assert_allclose(result["diffusion_coefficient"], [3e-10, 7e-10], rtol=0.04)
+    assert "reference deconvolution" in result.attrs["warnings"]
+
+
+def test_compounds_with_no_peak_of_their_own():
+    # Every line is shared by two of the three compounds, in a ratio of its own.
+    generator, points = np.random.default_rng(0), np.arange(3000)
+    lines = np.exp(-(((points - np.linspace(50, 2950, 30)[:, None]) / 5) ** 2))
+    heights = generator.uniform(0.15, 1, (3, 30)) * (np.arange(30) % 3 != np.arange(3)[:, None])
+    pure = xr.DataArray(heights @ lines, {"f2": points[::-1] / 300}, ("component", "f2"))
+    simulation = mw.simulate.mix(pure, concentrations=AMOUNTS)
+    result = mw.unmix(simulation.cube, 3)
+    assert match(simulation.truth, result)[0] > 0.99
+    assert "may not be unique" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize("count", [None, 3])
+@pytest.mark.parametrize("simulation", [dosy(), samples()], ids=["dosy", "samples"])
+def test_a_known_spectrum_is_held_fixed(simulation, count):
+    known = simulation.truth["spectra"][[1]].swap_dims(component="compound").drop_vars("component")
+    result = mw.unmix(simulation.cube, count, known_spectra=known)
+    assert list(result["compound"].values) == ["random 2", "", ""]
+    np.testing.assert_allclose(result["spectra"][0], known[0], rtol=0.01)
+    assert match(simulation.truth, result)[0] > 0.99
+
+
+def t1_within_molecules():
+    """Two compounds, each with one T1 in the left half of the spectrum and another in the right."""
+    pure = spectra(2, seed=3)
+    left = pure["f2"] > float(pure["f2"].weighted(pure.sum("component")).mean())
+    halves = xr.concat([pure * left, pure * ~left], "component").drop_vars(["compound", "component"])
+    d, t1 = [3e-10, 6e-10] * 2, [2.0, 1.2, 0.7, 0.5]
+    return pure, left, mw.simulate.mix(halves, diffusion_coefficient=d, t1=t1, b=8, tau=8).cube
+
+
+@pytest.mark.parametrize("count", [None, 2])
+def test_t1_that_differs_within_a_molecule_is_detected(count):
+    assert "local_t1=true" in mw.unmix(t1_within_molecules()[2], count).attrs["warnings"]
+
+
+def test_local_t1_fits_it():
+    pure, left, cube = t1_within_molecules()
+    result = mw.unmix(cube, method=mw.models.Auto(local_t1=True))
+    np.testing.assert_allclose(result["diffusion_coefficient"], [3e-10, 6e-10], rtol=0.01)
+    assert match(pure.to_dataset(), result)[0] > 0.99
+    found = [result["local_t1"].where(side).median("f2") for side in (left, ~left)]
+    np.testing.assert_allclose(found, [[2.0, 1.2], [0.7, 0.5]], rtol=0.03)
+    assert result.attrs["warnings"] == ""

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+import multiway as mw
+
+
+def test_quinine_geraniol_and_camphene(measured):
+    result = mw.unmix(mw.read(measured / "dosy-qgc.nc"))
+    np.testing.assert_allclose(result["diffusion_coefficient"], [4.66e-10, 7.31e-10, 10.1e-10], rtol=0.01)
+    for compound, (low, high) in enumerate([(10.5, 11.9), (8.52, 8.66), (7.7, 7.98)]):
+        areas = result["spectra"].where((result["f2"] > low) & (result["f2"] < high)).sum("f2")
+        assert areas[compound] > 0.98 * areas.sum()
+
+
+def test_glucose_sucrose_and_peg_come_with_their_doubts(measured):
+    result = mw.unmix(mw.read(measured / "dosy-gsp.nc"), 3)
+    errors = result["diffusion_coefficient"].values / [2.2e-10, 3.15e-10, 4.15e-10] - 1
+    assert (np.abs(errors) < [0.1, 0.04, 0.04]).all()
+    assert "too close to resolve" in result.attrs["warnings"]
+    assert "Structure is left in the residual" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("bruker-oneshot-water", 25.5e-10), ("varian-dosy.fid", 3.35e-10)]
+)
+def test_one_drifting_line_is_one_compound(measured, name, expected):
+    np.testing.assert_allclose(
+        mw.unmix(mw.read(measured / name))["diffusion_coefficient"], [expected], rtol=0.05
+    )
