@@ -6,6 +6,7 @@ first guess; where compounds overlap, the shapes of the peaks decide.
 
 import numpy as np
 
+from multiway.models.auto.underdetermined.magnitudes import split_magnitudes
 from multiway.models.auto.underdetermined.pointwise import Splitter
 from multiway.models.auto.underdetermined.windows import resolve_overlaps
 from multiway.models.protocol import Problem
@@ -29,7 +30,9 @@ def recover(problem: Problem, mixing: Array, signed: bool | None = None) -> tupl
     stack = ((span.T / problem.noise).astype(dtype) @ matrix).reshape(-1, *problem.spectral_shape)
     widths = line_widths(stack, 1.0)
     splitter = Splitter.of(stack, span.T @ mixing / lengths, widths, signed)
-    guess, doubt = resolve_overlaps(splitter, splitter.sparsest())
-    spectra, errors = splitter.reconcile(guess, doubt)
+    if problem.magnitude:
+        spectra, errors = split_magnitudes(splitter, span, mixing / lengths, problem.generator())
+    else:
+        spectra, errors = splitter.reconcile(*resolve_overlaps(splitter, splitter.sparsest()))
     scale = (problem.noise / lengths[:, None]).astype(dtype)
     return spectra.reshape(len(scale), -1) * scale, errors.reshape(len(scale), -1) * scale
