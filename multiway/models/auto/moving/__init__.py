@@ -94,7 +94,7 @@ def _doubts(problem: Problem, joint: JointFit) -> tuple[str, ...]:
         return ()
     return (
         f"Moving peaks of several compounds overlap near {', '.join(places[:4])} ppm, and their shifts could "
-        "not be told apart, so the spectra are unreliable there. Add samples, or match their pH and temperature.",
+        "not be told apart, so the spectra are unreliable there. Add samples, or buffer their pH.",
     )
 
 

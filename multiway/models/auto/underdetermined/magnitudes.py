@@ -1,7 +1,8 @@
 """Magnitude spectra, in which overlapping peaks add as complex numbers of unknown phase.
 
 Neither magnitudes nor their squares then add linearly. So sparse complex sums are drawn at random, and a point
-gets the mean of those that resemble it. That is averaged with the linear split, which is right for peaks in phase.
+gets the mean of those that resemble it. That is averaged with the linear split, which is right for peaks
+that are in phase.
 """
 
 import numpy as np

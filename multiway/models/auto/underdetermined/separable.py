@@ -15,7 +15,7 @@ from multiway.numerics.nnls import nnls_normal
 _FLOORS = (1.5e-3, 4e-3)
 """How far peaks may be from products, relative to the tallest."""
 _HEAT = np.linspace(2, 0.3, 30)
-"""The weight of the covariance in each round. Above 1 it grows from round to round, and the start is forgotten."""
+"""The weight of the covariance in each round. Above 1 it grows, and the start is forgotten."""
 
 
 def split_into_products(stack: Array, mixing: Array, widths: Array, signed: bool) -> tuple[Array, Array]:
