@@ -18,8 +18,8 @@ POOR = 0.03
 _WORTH_SEARCHING = 0.01
 """The share of the energy above which an overlapped segment gets several starts."""
 _STARTS, _ROUNDS = 8, 15
-_WORK = 100_000
-"""What all further starts and cuts may cost together, in frequencies × samples."""
+_WORK, _OVERHEAD = 100_000, 1500
+"""What all starts may cost together, and what each costs at least, in frequencies × samples."""
 
 Fitted = tuple[Segment, LocalFit]
 
@@ -76,7 +76,7 @@ class JointFit:
         for attempt in range(_STARTS if crowded else 0):
             if best.misfit < 3 * LEAST_MISFIT or self._work < whole.values.size:
                 break
-            self._work -= whole.values.size + piece.values.size
+            self._work -= whole.values.size + _OVERHEAD
             drawn = self._expected + 0.7 * self._leeway * self.generator.normal(size=common.shape)
             shifts = (self._expected, common, drawn)[min(attempt, 2)]
             rival = replace(fit, shifts=shifts)

@@ -85,4 +85,4 @@ def _is_blend(cluster: Cluster, others: list[Cluster]) -> bool:
     if np.linalg.norm(profiles @ shares - cluster.profile) > _SAME + 2 * error:
         return False
     typical = np.median([one.errors.min() for one in others])
-    return bool((cluster.errors < max(3 * typical, 0.02)).sum() < 2)
+    return bool((cluster.errors < max(2 * typical, 0.01)).sum() < 2)

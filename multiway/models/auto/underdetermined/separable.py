@@ -12,7 +12,7 @@ from multiway.models.auto.underdetermined.algebra import invert_positive
 from multiway.numerics.arrays import Array
 from multiway.numerics.nnls import nnls_normal
 
-_FLOORS = (1.5e-3, 4e-3)
+_FLOORS = (5e-4, 1.5e-3, 4e-3)
 """How far peaks may be from products, relative to the tallest."""
 _HEAT = np.linspace(2, 0.3, 30)
 """The weight of the covariance in each round. Above 1 it grows, and the start is forgotten."""
