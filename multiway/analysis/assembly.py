@@ -19,13 +19,18 @@ Variable = tuple[str, Array, tuple[str, ...], str, str]
 
 
 def assemble(posed: Posed, assessment: Assessment) -> xr.Dataset:
-    """Return the result's variables, with the components in order and the axes as the cube had them."""
+    """Return the result's variables, with the components in order and the axes as the cube had them.
+
+    The result takes over the assessment's large arrays, which leaves the assessment spent.
+    """
     layout = posed.layout
     groups = {"spectrum": layout.modes[0], "point": layout.modes[1]} | {dim: (dim,) for dim in layout.sizes}
     order = assessment.order()
     variables = {}
     for name, values, dims, long_name, units in _variables(assessment, str(layout.attrs.get("units", "1"))):
-        if "component" in dims and (order != np.arange(len(order))).any():
+        if name in ("spectra", "spectra_stderr"):
+            _reorder_in_place(values, order)
+        elif "component" in dims:
             values = values.take(order, dims.index("component"))
         labelled = layout.label(values, *(groups.get(dim, dim) for dim in dims))
         variables[name] = labelled.assign_attrs({"long_name": long_name} | ({"units": units} if units else {}))
@@ -37,6 +42,11 @@ def assemble(posed: Posed, assessment: Assessment) -> xr.Dataset:
         names = [*posed.known_names, *[""] * (len(order) - len(posed.known_names))]
         result = result.assign_coords(compound=("component", names, {"long_name": "name of the compound"}))
     return result.isel(posed.restore)
+
+
+def _reorder_in_place(rows: Array, order: Array) -> None:
+    for start in range(0, rows.shape[1], 2**15):
+        rows[:, start : start + 2**15] = rows[order, start : start + 2**15]
 
 
 def _variables(assessment: Assessment, units: str) -> Iterator[Variable]:
@@ -74,7 +84,8 @@ def _variables(assessment: Assessment, units: str) -> Iterator[Variable]:
         ("residual_rms", residuals.by_point, "point", "residual over the series"),
         ("residual_by_spectrum", residuals.by_spectrum, "spectrum", "residual in each spectrum"),
     ):
-        yield name, problem.noise * np.sqrt(squares), (dim,), f"root mean square of the {title}", units
+        np.multiply(np.sqrt(squares, out=squares), problem.noise, out=squares)
+        yield name, squares, (dim,), f"root mean square of the {title}", units
     yield "singular_values", moments(problem).singular_values(), ("rank",), "singular values of the data", units
     for name, extra in factors.extras.items():
         yield name, np.asarray(extra.values), extra.dims, extra.long_name, extra.units

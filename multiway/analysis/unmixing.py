@@ -89,20 +89,21 @@ def solve(posed: Posed, n_components: int | None, method: str | Method) -> xr.Da
         raise DataError(
             f"{name_of(solver)} broke down on these data ({error}). Ask for fewer compounds, or another method."
         ) from error
-    options = vars(solver)
+    doubts = findings(assessment, _step_names(posed), counted=n_components is None)
+    explained = 1 - assessment.residuals.unexplained
     result = stamp(
         assemble(posed, assessment),
         posed,
         name_of(solver),
-        json.loads(json.dumps(options, default=_plain)),
+        json.loads(json.dumps(vars(solver), default=_plain)),
         random_state=problem.random_state,
         count_chosen=int(n_components is None),
-        explained_variance=1 - assessment.residuals.unexplained,
+        explained_variance=explained,
         converged=int(assessment.factors.converged),
         n_iter=int(assessment.factors.n_iter),
     )
     problem.progress(1.0)
-    return with_notes(result, "warnings", *findings(assessment, _step_names(posed), n_components is None))
+    return with_notes(result, "warnings", *doubts)
 
 
 def _plain(option: object) -> object:

@@ -104,12 +104,14 @@ def _scaled(problem: Problem, answer: Factors) -> tuple[Factors, dict[str, Array
         if not series.law and series.name in stderr:
             stderr[series.name] = stderr[series.name] / np.abs(scales)
         total *= scales
-    precision = problem.matrix.dtype
-    spectra = np.multiply(answer.spectra, total[:, None], dtype=precision, casting="unsafe")
+
+    def scale(array: Array, by: Array) -> Array:
+        array = array.astype(problem.matrix.dtype, copy=not answer.scratch)
+        return np.multiply(array, by[:, None].astype(array.dtype), out=array)
+
+    spectra = scale(answer.spectra, total)
     if "spectra" in stderr:
-        stderr["spectra"] = np.multiply(
-            stderr["spectra"], np.abs(total[:, None]), dtype=precision, casting="unsafe"
-        )
+        stderr["spectra"] = scale(stderr["spectra"], np.abs(total))
     mixing = answer.mixing / total if answer.profiles is None else khatri_rao(profiles)
     scaled = replace(
         answer, mixing=mixing, spectra=spectra, profiles=tuple(profiles), parameters=parameters, stderr=stderr

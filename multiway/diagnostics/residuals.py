@@ -1,7 +1,7 @@
 """What a fit leaves unexplained, summed up in one pass over the data."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -24,15 +24,14 @@ class Residuals:
     """Spectrum × component: the change of the mixing matrix that would fit R best."""
 
     @property
-    def total(self) -> float:
-        return float(np.nansum(self.by_spectrum * self.counts))
-
-    @property
     def unexplained(self) -> float:
         """The residual's share of the sum of squares."""
-        return float(np.nansum(self.by_point, dtype=float) / np.nansum(self.data_by_point, dtype=float))
+        present = np.isfinite(self.by_point)
+        return float(
+            self.by_point.sum(dtype=float, where=present) / self.data_by_point.sum(dtype=float, where=present)
+        )
 
-    @property
+    @cached_property
     def misfit(self) -> float:
         """The size of the residual beyond the noise, relative to the signal."""
         signal = np.isfinite(self.by_point) & (self.data_by_point > 4)
@@ -47,11 +46,12 @@ def measure_residuals(problem: Problem, factors: Factors) -> Residuals:
     companions = [factors.spectra] if factors.model is None else [factors.spectra, factors.model]
     left_out = np.flatnonzero(() if factors.left_out is None else factors.left_out)
     summer = partial(_sum_block, mixing, precision.type(problem.noise), left_out)
-    parts = list(map_blocks(summer, problem.matrix, *companions))
-    data, by_point = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
-    squares, counts, products, gram = (
-        np.sum([part[k] for part in parts], axis=0, dtype=float) for k in range(2, 6)
-    )
+    (data, by_point), parts, end = np.empty((2, problem.matrix.shape[1]), precision), [], 0
+    for block_data, block_by_point, *sums in map_blocks(summer, problem.matrix, *companions):
+        run = slice(end, end := end + len(block_data))
+        data[run], by_point[run] = block_data, block_by_point
+        parts.append(sums)
+    squares, counts, products, gram = (np.sum(one, axis=0, dtype=float) for one in zip(*parts, strict=True))
     sizes = np.sqrt(np.maximum(np.diag(gram), 1e-300))
     along = products / sizes @ np.linalg.pinv(gram / sizes / sizes[:, None], rcond=1e-8) / sizes
     along[counts == 0] = np.nan

@@ -122,6 +122,8 @@ class Factors:
     """Which spectra were left out of the fit as faulty."""
     model: Array | None = None
     """The fitted matrix, where it is not ``mixing @ spectra``."""
+    scratch: bool = False
+    """Nothing else holds the spectra and their errors, so they may be overwritten instead of copied."""
     converged: bool = True
     n_iter: int = 0
     warnings: tuple[str, ...] = ()

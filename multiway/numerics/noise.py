@@ -20,12 +20,27 @@ def estimate_noise(matrix: Array) -> float:
     if sample.size == 0:
         return 0.0
     floor = float(np.abs(sample).max()) * 1e-7
-    directions = np.linalg.eigh(sample @ sample.T)[1] if len(sample) < sample.shape[1] else np.eye(len(sample))
-    quiet = directions[:, : max(1, 2 * len(sample) // 3)].T @ sample
+    quiet = _quiet_part(sample)
     lag = int(np.clip(sample.shape[1] // 32, 1, 64))
     spread = np.abs(quiet[:, lag:] - quiet[:, :-lag]) / np.sqrt(2) if sample.shape[1] > 1 else np.abs(quiet)
     levels = np.minimum(np.median(spread, axis=1), np.median(np.abs(quiet), axis=1))
     return max(_MEDIAN_TO_SIGMA * float(np.median(levels)), floor)
+
+
+def _quiet_part(sample: Array) -> Array:
+    """Project onto the weakest two thirds of the directions across the series."""
+    rows, points = sample.shape
+
+    def weakest(part: Array) -> Array:
+        return np.linalg.eigh(part @ part.T)[1][:, : max(1, 2 * rows // 3)].T
+
+    if points > 200 * rows or points < 4:
+        return weakest(sample) @ sample
+    # Among few points, directions that were chosen for being quiet are too quiet. Try them on the others.
+    quiet = np.empty((max(1, 2 * rows // 3), points))
+    for own in (0, 1):
+        quiet[:, own::2] = weakest(sample[:, 1 - own :: 2]) @ sample[:, own::2]
+    return quiet
 
 
 def _sample(matrix: Array) -> Array:

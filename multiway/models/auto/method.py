@@ -1,6 +1,6 @@
 """`auto`: chooses the model that the data need, and the number of compounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Literal
 
@@ -10,6 +10,7 @@ from multiway.errors import DataError
 from multiway.models.auto.known import fit_beside_known
 from multiway.models.auto.local_t1 import fit_local_t1
 from multiway.models.auto.rigid import fit_rigid, pad, rigid_mixing, separate
+from multiway.models.compression import moments
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.models.suitability import has_gaps
 
@@ -109,12 +110,15 @@ class Auto:
             )
         else:
             return fit_rigid(problem, count, most, signed)
-        return problem.remember(f"{count} by {self}", solver)
+        return replace(problem.remember(f"{count} by {self}", solver), scratch=False)
 
 
 def shows_movement(problem: Problem) -> bool:
     """Tell whether peaks move between samples, where a fit could follow them."""
     if not _can_move(problem):
+        return False
+    # In a long series, movement cannot leave all but a few singular values at the noise.
+    if len(problem.matrix) > 12 and moments(problem).has_exact_rank():
         return False
     from multiway.models.auto.moving import peaks_move
 

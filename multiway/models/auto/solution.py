@@ -5,6 +5,7 @@ import numpy as np
 from multiway.models.auto import uncertainty
 from multiway.models.auto.likelihood import Likelihood, State
 from multiway.models.auto.modes import LawMode
+from multiway.models.auto.search import LEAST_MISFIT
 from multiway.models.auto.separation import Choice, Separation
 from multiway.models.auto.spectra import Recovery
 from multiway.models.law_fit import closest_curves
@@ -52,6 +53,7 @@ def solve(separation: Separation, choice: Choice, signed: bool | None) -> Factor
         tuple(profiles),
         parameters,
         stderr | {"spectra": errors},
+        scratch=True,
         converged=state.converged,
         own_peaks=uncertainty.own_peak_counts(state) > 1,
     )
@@ -68,7 +70,8 @@ def _spectra(
     signed = separation.is_signed(state.mixing) if signed is None else signed
     leaks = uncertainty.crosstalk(likelihood, state, covariance)
     signs = separation.orientations(state.mixing)
-    recovery = Recovery(reduced.basis.T @ state.mixing * signs, problem.noise, likelihood.misfit, signed, leaks)
+    misfit = likelihood.misfit - 0.9 * LEAST_MISFIT
+    recovery = Recovery(reduced.basis.T @ state.mixing * signs, problem.noise, misfit, signed, leaks)
     spectra, errors = recovery.solve(reduced.coordinates, problem.spectral_shape)
     spectra[signs < 0] *= -1
     return spectra, errors

@@ -31,24 +31,23 @@ class Recovery:
             len(mixing), -1, shape[-1]
         )
         active = _above_noise(plane)
-        spectra = np.zeros((mixing.shape[1], *active.shape), plane.dtype)
-        errors = np.full_like(spectra, 1 / 4)
-
-        # What is too weak to see point by point, such as tails and humps, is solved in wide bins.
         peaks = plane[:, active]
+        # What is too weak to see point by point, such as tails and humps, is solved in wide bins.
         plane[:, active] = 0
         bins = (4, 4) if len(active) > 1 else (1, 16)
-        coarse = _bin(plane, bins)
+        coarse, filled = _bin(plane, bins), _bin((~active)[None].astype(np.float32), bins) / 4
+        del plane
+        spectra = np.zeros((mixing.shape[1], *active.shape), peaks.dtype)
         if (faint := _above_noise(coarse)).any():
-            background = np.zeros((len(spectra), *faint.shape), plane.dtype)
-            background[:, faint] = self._solve_points(mixing, coarse[:, faint], faint)[0] / 4
-            background /= np.maximum(_bin((~active)[None].astype(plane.dtype), bins) / 4, 0.5)
+            background = np.zeros((len(spectra), *faint.shape), peaks.dtype)
+            background[:, faint] = self._solve_points(mixing, coarse[:, faint], faint)[0] * (self.noise / 4)
+            background /= np.maximum(filled, 0.5)
             rows, columns = np.nonzero(faint.repeat(bins[0], 0).repeat(bins[1], 1)[: len(active), : shape[-1]])
             spectra[:, rows, columns] = background[:, rows // bins[0], columns // bins[1]]
+        errors = np.full_like(spectra, self.noise / 4)
         if active.any():
-            spectra[:, active], errors[:, active] = self._solve_points(mixing, peaks, active)
-        spectra *= self.noise
-        errors *= self.noise
+            found = self._solve_points(mixing, peaks, active)
+            spectra[:, active], errors[:, active] = (part * self.noise for part in found)
         return spectra.reshape(len(spectra), -1), errors.reshape(len(spectra), -1)
 
     def _solve_points(self, mixing: Array, values: Array, active: Array) -> tuple[Array, Array]:
@@ -97,7 +96,11 @@ def _above_noise(plane: Array) -> Array:
 def _bin(plane: Array, bins: tuple[int, int]) -> Array:
     """Sum bins of 16 points, at unit noise."""
     for axis, width in zip((1, 2), bins, strict=True):
-        plane = np.add.reduceat(plane, np.arange(0, plane.shape[axis], width), axis=axis)
+        lines = np.moveaxis(plane, axis, 0)
+        total = lines[::width].copy(order="K")
+        for offset in range(1, width):
+            total[: len(lines[offset::width])] += lines[offset::width]
+        plane = np.moveaxis(total, 0, axis)
     return plane / 4
 
 
