@@ -50,7 +50,8 @@ class Survey:
 
     def finest(self) -> list[Site]:
         """Return the sites, with those that are not one shape cut for as long as they have valleys."""
-        pending, finest = self.sites[::-1], []
+        pending = self.sites[::-1]
+        finest: list[Site] = []
         while pending:
             site = pending.pop()
             parts = self.parts(site) if site.match.misfit > PURE and len(finest) < _MOST_PARTS else []

@@ -40,12 +40,14 @@ def assemble(joint: JointFit) -> Assembled:
         piece = Piece.of(segment.cut(survey.stack) / noise, survey.widths)
         fit = replace(fit, piece=piece, shifts=fit.shifts - mean)
         shapes, spread = fit.spectra(joint.signed)
-        lines, where = piece.fourier.inverse(shapes), (fit.members, *segment.box)
+        lines = piece.fourier.inverse(shapes)
+        where: tuple = (fit.members, *segment.box)
         spectra[where] += noise * lines
         model[:, *segment.box] += noise * piece.fourier.inverse(np.einsum("fik,kf->if", fit.design, shapes))
         errors[where] = np.hypot(errors[where], noise * np.multiply.outer(spread, np.sqrt(segment.weights)))
         energies = (lines**2).reshape(len(lines), -1).sum(axis=1)
         seen = (energies > spread**2 * segment.weights.sum()) & (energies > 0.005 * energies.max())
+        seen[energies.argmax()] = True
         shifts[:, fit.members, index] = np.where(present & seen[:, None], moves - mean, np.nan)
     return Assembled(
         spectra if joint.signed else np.maximum(spectra, 0), errors, rolled(model, survey.offsets), shifts
