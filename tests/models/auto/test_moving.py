@@ -52,3 +52,9 @@ def test_many_samples_in_single_precision():
 def test_overlap_with_no_spare_sample_is_warned_of():
     result = mw.unmix(moving_cube(spectra_1d, 4, 0.4, AMOUNTS[:3])[0], 3)
     assert "could not be told apart" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_interference_in_magnitudes_is_not_movement(seed):
+    cube = abs(mw.simulate.kopriva_mixtures("13C", random_state=seed).cube).assign_attrs(magnitude=1)
+    assert not peaks_move(pose(cube).problem)

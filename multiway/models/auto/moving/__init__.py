@@ -29,11 +29,11 @@ def peaks_move(problem: Problem) -> bool:
     """
     if "peaks move" not in problem.memory:
         found = survey(_stack(problem), problem.noise, _TESTED)
-        problem.memory["peaks move"] = _shows_movement(found)
+        problem.memory["peaks move"] = _shows_movement(found, problem.magnitude)
     return problem.memory["peaks move"]
 
 
-def _shows_movement(found: Survey) -> bool:
+def _shows_movement(found: Survey, magnitude: bool) -> bool:
     if (np.ptp(found.offsets, axis=0) > found.widths).any():
         return True
     moved = still = 0
@@ -42,7 +42,14 @@ def _shows_movement(found: Survey) -> bool:
         gain = match.rigid_misfit - match.misfit
         moved += gain > 4 * match.misfit and gain * match.energy > 50 and spread > 0.015
         still += match.rigid_misfit < 3e-4 and match.error < 0.03
-    return bool(moved >= 3 or (moved == 2 and still < 6) or (moved == 1 and len(found.sites) < 3))
+    if magnitude or len(found.stack) == 2:
+        # One shift easily mimics an overlap between two samples, and so do magnitudes that interfere.
+        return bool(moved > still and moved >= min(3, len(found.sites)))
+    return bool(
+        moved >= 3
+        or (moved == 2 and still < 6 and len(found.sites) < 12)
+        or (moved == 1 and len(found.sites) < 3)
+    )
 
 
 def fit_moving(problem: Problem, n_components: int | None, start: Start) -> Factors:
