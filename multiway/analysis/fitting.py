@@ -9,15 +9,16 @@ import numpy as np
 import xarray as xr
 
 from multiway.analysis.fitted_curves import label_fit
-from multiway.analysis.posing import pose
+from multiway.analysis.posing import Posed, pose
 from multiway.analysis.provenance import stamp, with_warnings
-from multiway.analysis.regions import measure_regions
+from multiway.analysis.regions import Regions, measure_regions
+from multiway.cube.numbering import row_numbers
 from multiway.diagnostics.curve_checks import ADVICE, CAUSES, Verdict, bad_steps, judge
 from multiway.errors import DataError
 from multiway.models.protocol import Problem
 from multiway.numerics.arrays import Array
 from multiway.numerics.curve_search import fit_curves
-from multiway.numerics.curves import MAX_ITER, Model, Solution
+from multiway.numerics.curves import MAX_ITER, Model, Solution, refine
 
 
 def fit(
@@ -70,8 +71,7 @@ def fit(
     measured = None if everywhere else measure_regions(problem, regions)
     sums = problem.matrix if measured is None else measured.sums
     noise = np.full(sums.shape[1], problem.noise) if measured is None else measured.noise
-    steps = math.prod(len(law.steps) for law in model.laws)
-    targets = sums.reshape(-1, steps, sums.shape[1]).swapaxes(0, 1)
+    targets = _by_step(model, sums)
 
     solution, iterations = fit_curves(model, targets, (3 * noise) ** 2)
     verdict = judge(model, solution, targets, noise)
@@ -89,7 +89,9 @@ def fit(
         n_iter=int(iterations.max()),
     )
     places = None if measured is None else measured.positions
-    doubts = [*_bad_rows(problem, model, solution, verdict, noise), *_doubts(model, verdict, places)]
+    doubts = [*_bad_rows(posed, model, solution, verdict, noise), *_doubts(model, verdict, places)]
+    if measured is not None and measured.offsets.any():
+        doubts += _baseline_bias(model, solution, verdict, measured)
     if not result.attrs["converged"]:
         doubts.append("Some fits did not converge. Fit fewer exponentials.")
     return with_warnings(result, doubts)
@@ -114,6 +116,29 @@ def _model(problem: Problem, terms: int) -> Model:
     return Model(laws, int(terms))
 
 
+def _by_step(model: Model, sums: Array) -> Array:
+    """Fold spectrum × region into step × sample × region."""
+    return sums.reshape(-1, math.prod(len(law.steps) for law in model.laws), sums.shape[1]).swapaxes(0, 1)
+
+
+def _baseline_bias(model: Model, solution: Solution, verdict: Verdict, measured: Regions) -> Iterator[str]:
+    """Fit again without the baseline's offset, which a decay can absorb without a trace in the residual."""
+    targets = _by_step(model, measured.sums - measured.offsets)
+    rates = solution.parameters[0]
+    moves = np.abs(refine(model, solution.parameters, targets, verdict.undefined)[0].parameters[0] - rates)
+    biased = (moves > np.maximum(0.03 * rates, 2 * verdict.parameter_errors[0])) & ~verdict.undefined
+    if biased.any():
+        yield (
+            f"The baseline is offset, which changes the fit {_where(measured.positions[biased])} by about "
+            f"{np.median((moves / rates)[biased]):.0%}. Correct it with --baseline auto."
+        )
+
+
+def _where(positions: Array) -> str:
+    listed = ", ".join("/".join(f"{ppm:.3f}" for ppm in place) for place in positions[:5])
+    return f"at {listed} ppm" + (f" and in {len(positions) - 5} more regions" if len(positions) > 5 else "")
+
+
 def _doubts(model: Model, verdict: Verdict, positions: Array | None) -> Iterator[str]:
     """Word each status once. Of single points, most hold no signal and many little: only a rule counts."""
     causes = CAUSES[model.laws[-1].kind == "diffusion"]
@@ -124,15 +149,11 @@ def _doubts(model: Model, verdict: Verdict, positions: Array | None) -> Iterator
             if weights[which].sum() > 0.05 * weights.sum() or len(which) == len(weights):
                 yield advice.format(where=f"at {len(which)} points", causes=causes)
         elif which.size:
-            listed = ", ".join("/".join(f"{ppm:.3f}" for ppm in place) for place in positions[which[:5]])
-            more = f" and in {len(which) - 5} more regions" if len(which) > 5 else ""
-            yield advice.format(where=f"at {listed} ppm{more}", causes=causes)
+            yield advice.format(where=_where(positions[which]), causes=causes)
 
 
-def _bad_rows(
-    problem: Problem, model: Model, solution: Solution, verdict: Verdict, noise: Array
-) -> Iterator[str]:
-    targets = verdict.targets
+def _bad_rows(posed: Posed, model: Model, solution: Solution, verdict: Verdict, noise: Array) -> Iterator[str]:
+    problem, targets = posed.problem, verdict.targets
     strongest = np.argsort(-verdict.energies * ~verdict.undefined)[: min(7, (~verdict.undefined).sum())]
     if not strongest.size:
         return
@@ -141,6 +162,7 @@ def _bad_rows(
     ):
         indices = np.unravel_index(sample * len(targets) + step, problem.series_shape)
         row = ", ".join(
-            f"{one.name} row {index + 1}" for one, index in zip(problem.series, indices, strict=True)
+            f"{one.name} row {row_numbers(posed.layout.coords, one.name, one.size)[index]}"
+            for one, index in zip(problem.series, indices, strict=True)
         )
         yield f"The spectrum at {row} lies off the fitted curves. Look at it, or leave it out with --drop."

@@ -65,10 +65,15 @@ def check_steps(options: Namespace) -> None:
 
 def apply_steps(cube: xr.DataArray, options: Namespace) -> xr.DataArray:
     """Return the cube after the steps that the options ask for."""
+    from multiway.cube.schema import series_dims
+
     # Rows are numbered as in the file, however many times --drop is given.
-    for dim in dict.fromkeys(dim for dim, _ in options.drop):
-        rows = [row for named, listed in options.drop if named == dim for row in listed]
-        cube = mw.processing.drop_rows(cube, rows, dim=dim)
+    sole = series_dims(cube)[0] if len(series_dims(cube)) == 1 else None
+    dropped: dict[str | None, list[int]] = {}
+    for named, rows in options.drop:
+        dropped.setdefault(named or sole, []).extend(rows)
+    for named, rows in dropped.items():
+        cube = mw.processing.drop_rows(cube, rows, dim=named)
     if options.zero_fill:
         cube = mw.processing.zero_fill(cube, options.zero_fill)
     if options.line_broadening is not None or options.gaussian_broadening:

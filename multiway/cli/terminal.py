@@ -1,43 +1,61 @@
 """What the terminal shows. Everything goes through `_text`, so that nothing is taken as markup."""
 
+import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table as RichTable
+from rich.table import Table
 from rich.text import Text
 
 from multiway.cli.parsing import printable
 
-_UNLIMITED = 10_000
+_UNLIMITED, _NARROWEST_TEXT = 10_000, 16
 _PLAIN = str.maketrans({"±": "+/-", "×": "x", "²": "2", "≥": ">=", "δ": "delta", "Δ": "Delta", "…": "..."})
 
 
 def say(line: str = "", style: str = "") -> None:
-    """Print a line, and leave any wrapping to the terminal."""
-    Console().print(_text(line, style), soft_wrap=True)
+    """Print a line."""
+    _print(_text(line, style))
 
 
-def show_table(title: str, headers: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
-    """Print a table. Cells wrap in a narrow terminal; in a file, each row is one line."""
-    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for header in headers:
-        table.add_column(_text(header), overflow="fold")
-    for row in rows:
-        table.add_row(*map(_text, row))
-    table.show_header = any(str(column.header) for column in table.columns)
+def show_table(title: str, headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print a table. In a file each row is one line; a narrow terminal wraps words, but never a number."""
     say()
     if title:
         say(title, "bold")
-    Console(width=None if Console().is_terminal else _UNLIMITED).print(table)
+    first, *others = columns = list(zip(headers, *rows, strict=True))
+    parts = [[first]]
+    # Columns for which there is no room go underneath, beside the first again.
+    for column in others:
+        if len(parts[-1]) > 1 and sum(_least_width(one) + 2 for one in (*parts[-1], column)) - 2 > _width():
+            parts.append([first])
+        parts[-1].append(column)
+    for index, part in enumerate(parts):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        table.show_header = any(column[0] for column in columns)
+        for column in part:
+            fixed = _is_numeric(column)
+            width = _least_width(column) if fixed and _natural_width(part) > _width() else None
+            table.add_column(_text(column[0]), overflow="fold", width=width, no_wrap=False)
+        for row in list(zip(*part, strict=True))[1:]:
+            table.add_row(*map(_text, row))
+        if index:
+            say()
+        _print(table)
 
 
 def show_notes(label: str, entries: Iterable[str], style: str) -> None:
     """Print assumptions or warnings on the error stream, so that they are seen when the output is piped."""
     for entry in entries:
-        Console(stderr=True).print(_text(f"{label}: ", style) + _text(entry), soft_wrap=True)
+        hanging = Table.grid(padding=(0, 1))
+        hanging.add_column(no_wrap=True)
+        hanging.add_column(overflow="fold")
+        hanging.add_row(_text(f"{label}:", style), _text(entry))
+        _print(hanging, stderr=True)
 
 
 @contextmanager
@@ -52,6 +70,33 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
     with Progress(description, BarColumn(), TimeElapsedColumn(), console=console, transient=True) as bar:
         task = bar.add_task(description, total=None)
         yield lambda fraction: bar.update(task, total=1, completed=fraction)
+
+
+def _width(*, stderr: bool = False) -> int:
+    console = Console(stderr=stderr)
+    return console.width if console.is_terminal else _UNLIMITED
+
+
+def _print(content: Text | Table, *, stderr: bool = False) -> None:
+    console = Console(stderr=stderr, width=_width(stderr=stderr))
+    with console.capture() as capture:
+        console.print(content)
+    print(re.sub(r"(?m) +$", "", capture.get()), end="", file=console.file, flush=True)
+
+
+def _is_numeric(column: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"[-+\d.e±% ]*|undetermined", cell) for cell in column[1:])
+
+
+def _least_width(column: Sequence[str]) -> int:
+    """Return the room that keeps a number with its error, and leaves other text readable."""
+    cells = max((cell_len(_text(cell).plain) for cell in column[1:]), default=0)
+    words = max(map(len, _text(column[0]).plain.split()), default=0)
+    return max(words, cells if _is_numeric(column) else min(cells, _NARROWEST_TEXT))
+
+
+def _natural_width(columns: Sequence[Sequence[str]]) -> int:
+    return sum(max(map(cell_len, column)) + 2 for column in columns) - 2
 
 
 def _text(content: str, style: str = "") -> Text:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from multiway.errors import DataError
-from multiway.plot.charts import compounds, evidence, footnote, kind_of, main_charts
+from multiway.plot.charts import amounts, compounds, evidence, footnote, kind_of, main_charts
 from multiway.plot.charts.dosy import dosy_chart
 from multiway.plot.scene import Chart
 
@@ -63,7 +63,7 @@ def overlay(result: xr.Dataset) -> Figure:
 
 def concentrations(result: xr.Dataset) -> Figure:
     """Draw the concentrations from `quantify`, or else each compound's relative amount in each sample."""
-    return _figure([compounds.amounts_chart(_unmixed(result))], result)
+    return _figure([amounts.amounts_chart(_unmixed(result))], result)
 
 
 def residuals(result: xr.Dataset) -> Figure:

@@ -29,12 +29,12 @@ _STYLES: dict[str, dict[str, Any]] = {
 def draw(charts: Sequence[Chart], figure: Figure, note: str = "") -> Figure:
     """Fill an empty figure with the charts, one under another, and a note at the foot."""
     rows = [row for chart in charts for row in chart.rows]
-    figure.set_size_inches(_WIDTH, sum(row.height for row in rows) + 0.2)
     figure.set_layout_engine("constrained", w_pad=0.08, h_pad=0.05)
     # Consecutive rows of one shape share a grid, so that their axes line up.
     blocks = [list(block) for _, block in groupby(rows, lambda row: [panel.width for panel in row.panels])]
     outer = figure.add_gridspec(len(blocks), height_ratios=[sum(row.height for row in one) for one in blocks])
     linked: dict[str, Axes] = {}
+    height = sum(row.height for row in rows) + 0.2
     for index, block in enumerate(blocks):
         widths, heights = [panel.width for panel in block[0].panels], [row.height for row in block]
         grid = outer[index].subgridspec(len(block), len(widths), width_ratios=widths, height_ratios=heights)
@@ -46,12 +46,26 @@ def draw(charts: Sequence[Chart], figure: Figure, note: str = "") -> Figure:
                 grid[place], sharex=linked.get(panel.x.link), sharey=linked.get(panel.y.link)
             )
             linked |= {axis.link: axes for axis in (panel.x, panel.y) if axis.link}
-            _draw_panel(axes, panel, _WIDTH * panel.width / sum(widths))
-            if below and below.x.label == panel.x.label:
+            inches = _WIDTH * panel.width / sum(widths)
+            _draw_panel(axes, panel, inches)
+            if repeated := below is not None and below.x.label == panel.x.label:
                 axes.set_xlabel("")
+            # Slanted names take much room, so only the foot of a column has them.
+            if _crowded(panel.x, inches) and repeated:
+                axes.tick_params(labelbottom=False)
+            elif _crowded(panel.x, inches):
+                for label in axes.get_xticklabels():
+                    label.set(rotation=35, horizontalalignment="right", rotation_mode="anchor")
+                height += 0.5 / len(widths)
+    figure.set_size_inches(_WIDTH, height)
     if note:
         figure.supxlabel(note, x=0.99, ha="right", fontsize=8, style="italic", **_TEXT)
     return figure
+
+
+def _crowded(axis: Axis, inches: float) -> bool:
+    names = list(filter(None, axis.names or ()))
+    return len(names) * max(map(len, names), default=0) > _LETTERS_PER_INCH * inches
 
 
 def _draw_panel(axes: Axes, panel: Panel, inches: float) -> None:
@@ -64,10 +78,6 @@ def _draw_panel(axes: Axes, panel: Panel, inches: float) -> None:
     for mark in panel.marks:
         _draw_mark(axes, mark)
     axes.set_title(panel.title, loc="left", fontsize=9.5, **_TEXT)
-    names = list(filter(None, panel.x.names or ()))
-    if len(names) * max(map(len, names), default=0) > _LETTERS_PER_INCH * inches:
-        for label in axes.get_xticklabels():
-            label.set(rotation=35, horizontalalignment="right", rotation_mode="anchor")
     axes.spines[:].set_color(GREY)
     axes.spines[["top", "right"]].set_visible(bool(panel.y.link))
     axes.spines["left"].set_visible(panel.y.names != ())
@@ -78,15 +88,19 @@ def _draw_panel(axes: Axes, panel: Panel, inches: float) -> None:
 
 def _draw_legend(axes: Axes, marks: list[Mark], inches: float) -> None:
     """Put the legend above the panel, where it hides nothing."""
-    handles = [Line2D([], [], color=mark.colour, linewidth=4) for mark in marks]
     columns = max(1, int(_LETTERS_PER_INCH * inches) // (2 + max(len(mark.label) for mark in marks)))
-    place: dict[str, Any] = {
-        "loc": "lower right",
-        "bbox_to_anchor": (1, 1),
-        "borderaxespad": 0,
-        "ncols": columns,
-    }
-    legend = axes.legend(handles, ["."] * len(marks), fontsize=8.5, frameon=False, handlelength=1, **place)
+    marks = [mark for column in range(columns) for mark in marks[column::columns]]  # to read across, not down
+    legend = axes.legend(
+        [Line2D([], [], color=mark.colour, linewidth=4) for mark in marks],
+        ["."] * len(marks),
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+        ncols=columns,
+        fontsize=8.5,
+        frameon=False,
+        handlelength=1,
+    )
     # Set afterwards, since Matplotlib hides a label that begins with an underscore.
     for text, mark in zip(legend.get_texts(), marks, strict=True):
         text.set(text=mark.label, **_TEXT)

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from multiway.cube.numbering import row_numbers
+
 Labelled = xr.Dataset | xr.DataArray
 
 # The first six are those of Okabe and Ito, which people with any kind of colour blindness can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c564b", "#7f8c00")
 INK, GREY = "#222831", "#9aa1ab"
+_UNDETERMINED = "undetermined"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -58,16 +61,27 @@ def components_of(result: xr.Dataset) -> list[xr.Dataset]:
     return [result.isel(component=index) for index in range(result.sizes["component"])]
 
 
+def present_in(result: xr.Dataset) -> list[tuple[xr.Dataset, str]]:
+    """Return each component that is not empty, with its colour. Scaled up, noise would pass for a compound."""
+    every = [(one, colour(index)) for index, one in enumerate(components_of(result))]
+    return [(one, shade) for one, shade in every if text_of(one, "status") != "empty"] or every
+
+
+def text_of(one: xr.Dataset, name: str) -> str:
+    """Return a variable of one component, region or method as text; nothing if there is none."""
+    return str(one[name].item()) if name in one.variables else ""
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, such as ``2 warnings``."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def name_of(component: xr.Dataset) -> str:
     """Return a component's number, with its name and any doubt about it."""
-    name = str(component["compound"].item()) if "compound" in component.variables else ""
-    status = str(component["status"].item()) if "status" in component else "ok"
-    title = (
-        f"{component['component'].item()} {shorten(name, 40)}"
-        if name
-        else f"Compound {component['component'].item()}"
-    )
-    return title if status == "ok" else f"{title} ({status})"
+    number, name, status = (text_of(component, key) for key in ("component", "compound", "status"))
+    title = f"{number} {shorten(name, 40)}" if name else f"Compound {number}"
+    return title if status in ("", "ok") else f"{title} ({status})"
 
 
 def constant_text(one: xr.Dataset, name: str) -> str:
@@ -76,15 +90,14 @@ def constant_text(one: xr.Dataset, name: str) -> str:
     return with_error(float(one[name]) / CONSTANTS[name].scale, error / CONSTANTS[name].scale)
 
 
-def constants_text(one: xr.Dataset) -> str:
-    """Return all the constants of one component or region, with their symbols and units."""
-    known = [name for name in constants_in(one) if one[name].size == 1 and math.isfinite(one[name])]
-    texts = []
-    for name in known:
-        symbol, units, _ = CONSTANTS[name]
-        value = constant_text(one, name)
-        texts.append(f"{symbol} = ({value}) × {units}" if units[0].isdigit() else f"{symbol} = {value} {units}")
-    return ",  ".join(texts)
+def equation(one: xr.Dataset, name: str) -> str:
+    """Return the constant of one component or region with its symbol and units."""
+    (symbol, units, _), value = CONSTANTS[name], constant_text(one, name)
+    if value in ("-", _UNDETERMINED):
+        return f"{symbol} {_UNDETERMINED}"
+    if units[0].isdigit():
+        return f"{symbol} = ({value}) × {units}" if "±" in value else f"{symbol} = {value} × {units}"
+    return f"{symbol} = {value} {units}"
 
 
 def with_error(value: float, error: float = math.nan) -> str:
@@ -97,8 +110,8 @@ def with_error(value: float, error: float = math.nan) -> str:
     """
     if not math.isfinite(value):
         return "-"
-    if math.isinf(error) or error > 1000 * abs(value) > 0:
-        return f"{value:.2g} (undetermined)"
+    if math.isinf(error) or error > 100 * max(abs(value), 1):
+        return _UNDETERMINED
     if not error > 0:
         return f"{value:.4g}"
     error = max(error, 1e-5 * abs(value))
@@ -110,9 +123,20 @@ def with_error(value: float, error: float = math.nan) -> str:
 
 def spectral_heading(data: Labelled, dim: str) -> str:
     """Return the label of a spectral axis, such as ``¹H (ppm)``."""
-    attributes = data[dim].attrs
-    nucleus = str(attributes.get("nucleus", "")).translate(_SUPERSCRIPTS) or dim.upper()
-    return f"{nucleus} ({attributes.get('units', 'ppm') if dim in data.coords else 'points'})"
+    nucleus = str(data[dim].attrs.get("nucleus", "")).translate(_SUPERSCRIPTS) or dim.upper()
+    return f"{nucleus} ({spectral_units(data, dim)})"
+
+
+def spectral_units(data: Labelled, dim: str) -> str:
+    """Return the units of a spectral axis: ppm unless it says otherwise, or only counts points."""
+    units = str(data[dim].attrs.get("units", "ppm"))
+    return units if dim in data.coords and units != "1" else "points"
+
+
+def series_heading(data: Labelled, dim: str) -> str:
+    """Return the label of a free dimension, such as ``Time (min)``."""
+    units = data[dim].attrs.get("units", "" if dim in data.coords else "row")
+    return Quantity(dim[:1].upper() + dim[1:], str(units)).heading
 
 
 def in_thousands(symbol: str, units: str, greatest: float) -> Quantity:
@@ -125,7 +149,7 @@ def in_thousands(symbol: str, units: str, greatest: float) -> Quantity:
 def step_names(data: Labelled, dim: str) -> list[str]:
     """Name each step of a free dimension: by its label, else by its number from 1."""
     if dim not in data.coords:
-        return [str(step + 1) for step in range(data.sizes[dim])]
+        return list(map(str, row_numbers(data.coords, dim, data.sizes[dim])))
     labels = data[dim].values
     if labels.dtype.kind == "M":
         return np.datetime_as_string(labels, unit="auto").tolist()

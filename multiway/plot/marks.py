@@ -53,8 +53,8 @@ def contours(
     lowest = min(max(_LOWEST_LEVEL * top, 5 * noise_of(plane)), top / 8)
     generator = contour_generator(x, y, np.ma.masked_invalid(plane), line_type="ChunkCombinedNan")
     found: dict[int, list[Array]] = {1: [], -1: []}
-    for level in lowest * _LEVEL_RATIO ** np.arange(np.log(top / lowest) / np.log(_LEVEL_RATIO))[::-1]:
-        lines = {sign: generator.lines(sign * level)[0][0] for sign in found if level < extremes[sign]}
+    for height in lowest * _LEVEL_RATIO ** np.arange(np.log(top / lowest) / np.log(_LEVEL_RATIO))[::-1]:
+        lines = {sign: generator.lines(sign * height)[0][0] for sign in found if height < extremes[sign]}
         vertices -= sum(len(line) for line in lines.values() if line is not None)
         if vertices < 0:
             break
@@ -85,13 +85,18 @@ def segments(x: list[Array], y: list[Array], colour: str, style: Style = "line",
 
 def error_bars(x: Array, y: Array, errors: Array, colour: str) -> Mark:
     """Return vertical lines of one standard error each way."""
-    return segments([x, x], [y - errors, y + errors], colour)
+    return segments([x, x], [y - errors, y + errors], colour, "thin")
 
 
 def bars(x: Array, heights: Array, width: float, colour: str, label: str = "") -> Mark:
     """Return bars that stand on zero."""
     left, right, zero = x - width / 2, x + width / 2, np.zeros(1)
     return segments([left, left, right, right], [zero, heights, heights, zero], colour, "fill", label)
+
+
+def level(limits: tuple[float, float] | None, height: float, colour: str, opacity: float = 1.0) -> Mark:
+    """Return a dashed line across a panel."""
+    return Mark(np.array(limits, dtype=float), np.full(2, height), colour, "dashed", opacity=opacity)
 
 
 def band(x: Array, low: Array, high: Array, colour: str, opacity: float) -> Mark:

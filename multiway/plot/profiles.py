@@ -5,13 +5,23 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from multiway.cube.numbering import row_numbers
 from multiway.cube.schema import STEPS, law_of
 from multiway.numerics.arrays import Array
-from multiway.plot.labels import INK, Labelled, Quantity, in_thousands, shorten, step_names
+from multiway.plot.labels import (
+    GREY,
+    INK,
+    Labelled,
+    Quantity,
+    in_thousands,
+    series_heading,
+    shorten,
+    step_names,
+)
 from multiway.plot.marks import bars, error_bars
 from multiway.plot.scene import Axis, Mark, Panel, padded
 
-_MOST_BARS = 30
+_MOST_BARS, _MOST_RINGS = 30, 64
 
 
 def series_axis(data: Labelled, dim: str) -> tuple[Axis, Array]:
@@ -24,14 +34,14 @@ def series_axis(data: Labelled, dim: str) -> tuple[Axis, Array]:
             and np.median(law.steps) < law.steps.max() / 4
         )
         return Axis(quantity.heading, log=bool(log)), law.steps / quantity.scale
+    heading, size = series_heading(data, dim), data.sizes[dim]
     if dim != "mixture" and dim in data.coords and data[dim].dtype.kind in "iuf":
-        return Axis(Quantity(dim, str(data[dim].attrs.get("units", ""))).heading), data[dim].values.astype(
-            float
-        )
-    positions = np.arange(1.0, data.sizes[dim] + 1)
-    if len(positions) > _MOST_BARS or (dim != "mixture" and dim not in data.coords):
-        return Axis(f"{dim} (row)"), positions
-    return Axis(dim, names=tuple(shorten(name, 18) for name in step_names(data, dim))), positions
+        return Axis(heading), data[dim].values.astype(float)
+    if size > _MOST_BARS or (dim != "mixture" and dim not in data.coords):
+        return Axis(f"{dim.capitalize()} (row)"), row_numbers(data.coords, dim, size).astype(float)
+    return Axis(heading, names=tuple(shorten(name, 18) for name in step_names(data, dim))), np.arange(
+        size
+    ) + 1.0
 
 
 def profile_panel(one: xr.Dataset, dim: str, colour: str, title: str = "") -> Panel:
@@ -40,8 +50,9 @@ def profile_panel(one: xr.Dataset, dim: str, colour: str, title: str = "") -> Pa
     profile = one[f"{dim}_profile"]
     if dim in STEPS:
         marks = [Mark(*_fitted_curve(one, dim, x), colour)]
-        if f"{dim}_observed" in one:
-            marks.append(Mark(x, one[f"{dim}_observed"].values, INK, "rings"))
+        if (observed := one.get(f"{dim}_observed")) is not None:
+            crowded = len(x) > _MOST_RINGS  # they would hide the fit
+            marks.insert(0 if crowded else 1, Mark(x, observed.values, GREY if crowded else INK, "rings"))
     else:
         marks = amount_marks(axis, x, profile, one.get(f"{dim}_profile_stderr"), colour)
     heights = np.concatenate([np.zeros(1), *(mark.y for mark in marks)])

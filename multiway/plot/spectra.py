@@ -7,8 +7,8 @@ import xarray as xr
 
 from multiway.cube.schema import spectral_dims
 from multiway.numerics.arrays import Array
-from multiway.plot.labels import GREY, Labelled, spectral_heading
-from multiway.plot.marks import band, contours, envelope, noise_of, trace, with_gaps
+from multiway.plot.labels import GREY, Labelled, present_in, spectral_heading, spectral_units
+from multiway.plot.marks import band, contours, envelope, level, noise_of, trace, with_gaps
 from multiway.plot.scene import Axis, Mark, Panel, padded
 
 INTENSITY = Axis(names=())
@@ -17,20 +17,31 @@ INTENSITY = Axis(names=())
 _TRACE_POINTS, _CONTOUR_VERTICES = 400_000, 300_000
 
 
-def spectral_axes(spectra: xr.DataArray) -> dict[str, Axis]:
+def spectral_axes(*spectra: xr.DataArray) -> dict[str, Axis]:
     """Return each spectral axis, with a first view that leaves out the ends where no spectrum has signal."""
-    dims = spectral_dims(spectra)
-    each = spectra.transpose(..., *dims).values.real.reshape(-1, *(spectra.sizes[dim] for dim in dims))
-    signal = np.logical_or.reduce([_signal(values) for values in each])
+    dims = spectral_dims(spectra[0])
+    signal = np.logical_or.reduce([_signal(one.transpose(*dims).values.real) for one in spectra])
     axes = {}
     for dim, indices in zip(dims, np.nonzero(signal), strict=True):
-        ppm = spectra[dim].values.astype(float)
+        ppm = spectra[0][dim].values.astype(float)
         low, high = padded(ppm, 0.01)
         if indices.size:
             room = 0.04 * (high - low)
             low, high = max(low, ppm[indices].min() - room), min(high, ppm[indices].max() + room)
-        axes[dim] = _ppm_axis(spectra, dim, (low, high))
+        axes[dim] = _ppm_axis(spectra[0], dim, (low, high))
     return axes
+
+
+def compound_axes(result: xr.Dataset) -> dict[str, Axis]:
+    """Return the spectral axes of an unmixing, in view of the peaks of its compounds."""
+    return spectral_axes(*(significant(one) for one, _ in present_in(result)))
+
+
+def significant(one: xr.Dataset) -> xr.DataArray:
+    """Return the spectrum of a component, less the small values that are no more than their error."""
+    sizes = abs(one["spectra"])
+    limit = np.fmin(4 * one.get("spectra_stderr", 0 * sizes), 0.5 * float(sizes.max()))
+    return one["spectra"].where(~(sizes < limit), 0)
 
 
 def _signal(values: Array) -> Array:
@@ -43,7 +54,7 @@ def _signal(values: Array) -> Array:
 
 def _ppm_axis(data: Labelled, dim: str, limits: tuple[float, float]) -> Axis:
     """Return a spectral axis. One in other units than ppm, as of fluorescence, rises as usual."""
-    falling = data[dim].attrs.get("units", "ppm") in ("ppm", "Hz")
+    falling = spectral_units(data, dim) in ("ppm", "Hz")
     return Axis(spectral_heading(data, dim), limits, falling, link=dim)
 
 
@@ -67,7 +78,9 @@ def spread_marks(spectrum: xr.DataArray, spread: xr.DataArray | None) -> list[Ma
 
 
 def spectrum_panel(axes: dict[str, Axis], marks: Sequence[Mark], title: str = "", width: float = 1.0) -> Panel:
-    """Return a panel of traces or contours."""
+    """Return a panel of traces or contours. A faint line at zero joins the pieces of a trace with gaps."""
+    if "f1" not in axes and any(mark.style == "thin" and np.isnan(mark.y).any() for mark in marks):
+        marks = [*marks, level(axes["f2"].limits, 0.0, GREY, 0.5)]
     return Panel(axes["f2"], axes.get("f1", INTENSITY), marks, title, width)
 
 

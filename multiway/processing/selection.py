@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from multiway.cube.notes import with_notes
+from multiway.cube.numbering import with_row_numbers
 from multiway.cube.schema import series_dims
 from multiway.errors import DataError
 from multiway.processing.rows import axis_of, inside, limits_of, rows_of
@@ -35,7 +36,7 @@ def exclude(cube: xr.DataArray, *regions: Sequence[float], dim: str = "f2") -> x
 
 
 def drop_rows(cube: xr.DataArray, rows: int | Sequence[int], *, dim: str | None = None) -> xr.DataArray:
-    """Remove spectra from the series.
+    """Remove spectra from the series. The others keep their numbers, in the coordinate ``<dim>_row``.
 
     Parameters
     ----------
@@ -72,7 +73,8 @@ def drop_rows(cube: xr.DataArray, rows: int | Sequence[int], *, dim: str | None 
     if len(dropped) == count:
         raise DataError(f"That would drop all {count} rows along {dim}. Keep some.")
     note = f"dropped along {dim}: rows {', '.join(map(str, dropped + 1))} of {count}"
-    return with_notes(cube.isel({dim: np.setdiff1d(np.arange(count), dropped)}), "history", note)
+    kept = with_row_numbers(cube, dim).isel({dim: np.setdiff1d(np.arange(count), dropped)})
+    return with_notes(kept, "history", note)
 
 
 def bin_points(cube: xr.DataArray, width: float, *, dim: str = "f2") -> xr.DataArray:

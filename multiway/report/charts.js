@@ -46,6 +46,7 @@ class Scale {
     const inside = ([value]) => value >= low && value <= high;
     if (this.names) return this.names.map((name, index) => [index + 1, name]).filter(inside);
     const values = [];
+    let write = (value) => String(Number(value.toPrecision(9)));
     if (this.log && high > 8 * low) {
       const multiples = 3 * Math.log10(high / low) <= room ? [1, 2, 5] : [1];
       for (let power = Math.floor(this.view[0]); power <= this.view[1]; power++) {
@@ -56,8 +57,10 @@ class Scale {
       const power = 10 ** Math.floor(Math.log10(rough));
       const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= 0.8 * rough);
       for (let index = Math.ceil(low / step); index * step <= high; index++) values.push(index * step);
+      const decimals = Math.max(0, -Math.floor(Math.log10(step) + 1e-9));
+      if (decimals < 7) write = (value) => value.toFixed(decimals);
     }
-    return values.map((value) => [value, String(Number(value.toPrecision(9)))]).filter(inside);
+    return values.map((value) => [value, write(value)]).filter(inside);
   }
 }
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from multiway.cube.notes import notes
 from multiway.cube.schema import STEPS, series_dims, spectral_dims
-from multiway.plot.labels import shorten, step_names
+from multiway.plot.labels import counted, shorten, spectral_units, step_names
 from multiway.report.tables import Table
 
 _MOST_NAMES = 6
@@ -25,7 +25,7 @@ def describe_cube(cube: xr.DataArray) -> Table:
     kind = "complex" if cube.dtype.kind == "c" else "magnitude" if cube.attrs.get("magnitude") else "real"
     size = f"{kind}, {cube.nbytes / 1e6:.3g} MB" + ("" if cube.chunks is None else ", read in chunks")
     rows = [
-        ("Source", _some(notes(cube, "source"))),
+        ("Source", _some(notes(cube, "source"), "\n")),
         ("Format", str(cube.attrs.get("format", ""))),
         *((dim, _series(cube, dim)) for dim in series_dims(cube)),
         *((dim, _spectral(cube, dim)) for dim in spectral_dims(cube)),
@@ -55,10 +55,10 @@ def _spectral(cube: xr.DataArray, dim: str) -> str:
     if dim not in cube.coords:
         return f"{cube.sizes[dim]} points, with no axis"
     axis = cube[dim]
-    text = f"{axis.size} points, {_range(axis, 'ppm')}"
+    text = f"{axis.size} points, {_range(axis, spectral_units(cube, dim))}"
     steps = np.abs(np.diff(axis.values))
     if steps.size and (gaps := int((steps > 1.6 * np.median(steps)).sum())):
-        text += f", with {gaps} gap{'s' * (gaps > 1)}"
+        text += f", with {counted(gaps, 'gap')}"
     frequency = f"{axis.attrs['frequency']:.2f} MHz" if "frequency" in axis.attrs else ""
     observed = " at ".join(filter(None, (str(axis.attrs.get("nucleus", "")), frequency)))
     return f"{text}; {observed}" if observed else text
@@ -67,10 +67,10 @@ def _spectral(cube: xr.DataArray, dim: str) -> str:
 def _range(coordinate: xr.DataArray, units: str = "") -> str:
     if coordinate.dtype.kind not in "iuf":
         return f"{coordinate.values[0]} to {coordinate.values[-1]}"
-    units = str(coordinate.attrs.get("units", units)).replace("s m-2", "s/m²").replace("T m-1", "T/m")
+    units = units or str(coordinate.attrs.get("units", "")).replace("s m-2", "s/m²").replace("T m-1", "T/m")
     return f"{coordinate.values.min():.4g} to {coordinate.values.max():.4g} {units}".strip()
 
 
-def _some(names: list[str]) -> str:
+def _some(names: list[str], separator: str = ", ") -> str:
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more
+    return separator.join(names[:_MOST_NAMES]) + more

@@ -14,6 +14,7 @@ from multiway.cube.notes import notes
 from multiway.errors import DataError
 from multiway.files import atomic_path
 from multiway.plot.charts import kind_of, main_charts, supporting_charts
+from multiway.plot.charts.evidence import count_chart
 from multiway.plot.labels import shorten
 from multiway.plot.scene import Chart, Panel
 from multiway.report.encoding import encode
@@ -23,6 +24,7 @@ from multiway.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "xarray", "scikit-learn", "tensorly")
 _PIXELS_PER_INCH = 90
+_BRIEF = 12  # rows
 _HINT = "Drag across a chart to zoom in. Double-click to go back. Ctrl + wheel zooms, and Shift + drag moves."
 
 
@@ -56,8 +58,13 @@ def write_report(result: xr.Dataset, path: str | os.PathLike[str], *, scan: xr.D
 
 
 def _page(result: xr.Dataset, scan: xr.Dataset | None) -> str:
-    summary, charts = summarise(result), [*main_charts(result), *supporting_charts(result, scan)]
-    panels = [panel for chart in charts for row in chart.rows for panel in row.panels]
+    charts = [(chart, "") for chart in (*main_charts(result), *supporting_charts(result))]
+    if scan is not None:
+        headline, tables = summarise(scan.assign_attrs(simulated=0))
+        charts.append((count_chart(scan), "".join([_text("p", headline), *map(_table, tables)])))
+    elif kind_of(result) == "unmixing" and "singular_values" in result:
+        charts.append((count_chart(result), ""))
+    panels = [panel for chart, _ in charts for row in chart.rows for panel in row.panels]
     sources = notes(result, "source")
     title = shorten(sources[0], 70) if sources else "Report"
     title += f" and {len(sources) - 1} more" if len(sources) > 1 else ""
@@ -68,14 +75,9 @@ def _page(result: xr.Dataset, scan: xr.Dataset | None) -> str:
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     sections = [
-        _section("Summary", _text("p", summary.headline, "headline"), *map(_table, summary.tables)),
-        _section(
-            "Warnings", _list(notes(result, "warnings"), "warnings") or _text("p", "No check raised a doubt.")
-        ),
-        _section("Assumptions", _list(notes(result, "assumptions"), "assumptions")),
+        *_opening(result),
         _text("p", _HINT, "hint"),
-        *(_section(chart.title, _chart(chart)) for chart in charts),
-        "" if scan is None else _section("Evidence for the count", *_evidence(scan)),
+        *(_section(chart.title, _chart(chart), more) for chart, more in charts),
         _section("How to reproduce this", _table(_provenance(result))),
     ]
     body = "\n".join(filter(None, sections))
@@ -98,9 +100,24 @@ def _page(result: xr.Dataset, scan: xr.Dataset | None) -> str:
 """
 
 
-def _evidence(scan: xr.Dataset) -> list[str]:
-    summary = summarise(scan.assign_attrs(simulated=0))
-    return [_text("p", summary.headline), *map(_table, summary.tables)]
+def _opening(result: xr.Dataset) -> list[str]:
+    """Return the summary and the doubts. Long tables come after these, so as not to push them out of sight."""
+    headline, tables = summarise(result)
+    brief = 1 if tables and len(tables[0].rows) <= _BRIEF else 0
+    doubts = _list([*notes(result, "warnings"), *_method_warnings(result)], "warnings")
+    return [
+        _section("Summary", _text("p", headline, "headline"), *map(_table, tables[:brief])),
+        _section("Warnings", doubts or _text("p", "No check raised a doubt.")),
+        _section("Assumptions", _list(notes(result, "assumptions"), "assumptions")),
+        _section("Tables", *map(_table, tables[brief:])),
+    ]
+
+
+def _method_warnings(result: xr.Dataset) -> list[str]:
+    if "method_warnings" not in result:
+        return []
+    pairs = zip(result["method"].values, result["method_warnings"].values, strict=True)
+    return [f"{method}: {line}" for method, lines in pairs for line in lines.splitlines()]
 
 
 def _provenance(result: xr.Dataset) -> Table:

@@ -4,14 +4,15 @@ import numpy as np
 import xarray as xr
 
 from multiway.cube.schema import spectral_dims
+from multiway.numerics.arrays import Array
 from multiway.plot.marks import noise_of
 
 _MULTIPLET = 22.0  # Hz to each side of the tallest line
 _CANDIDATES = 20_000
 
 
-def main_peaks(spectrum: xr.DataArray, count: int = 4) -> str:
-    """List the centres of the tallest multiplets, tallest first; as f2/f1 in 2D."""
+def main_peaks(spectrum: xr.DataArray, count: int = 4) -> dict[str, tuple[int, ...]]:
+    """Return the tallest multiplets, tallest first: the centre as text (f2/f1 in 2D), and the top's index."""
     dims = spectral_dims(spectrum)
     heights = np.nan_to_num(np.abs(spectrum.transpose(*dims).values))
     top = heights.max()
@@ -21,17 +22,20 @@ def main_peaks(spectrum: xr.DataArray, count: int = 4) -> str:
     places = np.column_stack([spectrum[dim].values[index] for dim, index in zip(dims, indices, strict=True)])
     sizes, reach = heights[indices].astype(float), np.array([_reach(spectrum[dim]) for dim in dims])
     unclaimed = np.ones(len(flat), bool)
-    centres: list[np.ndarray] = []
+    centres: dict[int, Array] = {}
     while unclaimed.any() and len(centres) < count - (len(dims) - 1):
         tallest = int(unclaimed.argmax())
         near = (np.abs(places - places[tallest]) <= reach).all(axis=1)
         if not near[:tallest].any():  # else it is the shoulder of a taller peak
-            centres.append(np.average(places[near], axis=0, weights=(sizes[near] / top) ** 2))
+            centres[tallest] = np.average(places[near], axis=0, weights=(sizes[near] / top) ** 2)
         unclaimed &= ~near
     digits = [1 if dim == "f1" and np.ptp(spectrum[dim].values) > 40 else 2 for dim in dims]
-    return ", ".join(
-        "/".join([f"{ppm:z.{n}f}" for ppm, n in zip(one, digits, strict=True)][::-1]) for one in centres
-    )
+    return {
+        "/".join([f"{ppm:z.{n}f}" for ppm, n in zip(centre, digits, strict=True)][::-1]): tuple(
+            int(index[tallest]) for index in indices
+        )
+        for tallest, centre in centres.items()
+    }
 
 
 def _reach(axis: xr.DataArray) -> float:

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from multiway.plot.charts import Kind, kind_of
-from multiway.plot.labels import CONSTANTS, Labelled, constants_in
+from multiway.plot.charts.comparison import succeeded
+from multiway.plot.labels import CONSTANTS, Labelled, constants_in, counted
 from multiway.report import tables
 from multiway.report.description import describe_cube, shape_of
 from multiway.report.tables import Table
@@ -33,22 +34,23 @@ def summarise(data: Labelled) -> Summary:
 def _unmixing(result: xr.Dataset) -> Summary:
     count = result.sizes.get("component", 1)
     real = int((result["status"] == "ok").sum()) if "status" in result else count
-    headline = _counted(real, "compound") + (f" in {count} components" if real < count else "")
+    headline = counted(real, "compound") + (f" in {count} components" if real < count else "")
     if result.attrs.get("count_chosen"):
         headline += " (counted from the data)"
     if "method" in result.attrs:
         headline += f", by method {result.attrs['method']}"
-    return Summary(f"{headline}.{_explained(result)}", [tables.compounds(result), *tables.amounts(result)])
+    found = [tables.compounds(result), *tables.amounts(result), tables.multiplets(result)]
+    return Summary(f"{headline}.{_explained(result)}", found)
 
 
 def _fit(result: xr.Dataset) -> Summary:
     if "region" in result.dims:
         return Summary(
-            f"{_counted(result.sizes['region'], 'region')} fitted.{_explained(result)}",
+            f"{counted(result.sizes['region'], 'region')} fitted.{_explained(result)}",
             [tables.regions(result)],
         )
     sound = result["status"] == "ok"
-    headline = f"{sound.size} points fitted, {int(sound.sum())} with the status ok."
+    headline = f"{sound.size} points fitted; {int(sound.sum())} have a sound fit."
     return Summary(headline, [tables.spread(result.where(sound))])
 
 
@@ -58,13 +60,13 @@ def _distribution(result: xr.Dataset) -> Summary:
 
 
 def _scan(result: xr.Dataset) -> Summary:
-    headline = f"The evidence points to {_counted(int(result.attrs['n_components']), 'compound')}."
+    headline = f"The evidence points to {counted(int(result.attrs['n_components']), 'compound')}."
     return Summary(f"{headline} {result.attrs.get('reason', '')}".strip(), tables.evidence(result))
 
 
 def _comparison(result: xr.Dataset) -> Summary:
-    ran = int((result["failure"] == "").sum())
-    headline = f"{ran} of {_counted(result.sizes['method'], 'method')} ran."
+    ran = succeeded(result).sizes["method"]
+    headline = f"{ran} of {counted(result.sizes['method'], 'method')} ran."
     return Summary(headline, [tables.consensus(result), tables.methods(result)])
 
 
@@ -75,10 +77,6 @@ def _explained(result: xr.Dataset) -> str:
         if np.isfinite(share)
         else ""
     )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 _SUMMARIES: dict[Kind, Callable[[xr.Dataset], Summary]] = {

@@ -1,23 +1,32 @@
 """The tables of each kind of result."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from multiway.plot.charts.compounds import amount_heading, amount_variables, sample_dim
+from multiway.cube.schema import spectral_dims
+from multiway.plot.charts.amounts import amount_heading, amount_variables, sample_dims
+from multiway.plot.charts.comparison import succeeded
 from multiway.plot.charts.evidence import SCAN_COLUMNS
 from multiway.plot.labels import (
     CONSTANTS,
     components_of,
     constant_text,
     constants_in,
+    counted,
     name_of,
+    present_in,
+    series_heading,
     shorten,
+    spectral_units,
     step_names,
+    text_of,
     with_error,
 )
+from multiway.plot.spectra import significant
 from multiway.report.peaks import main_peaks
 
 _MOST_ROWS = 60
@@ -33,18 +42,18 @@ class Table(NamedTuple):
 
 def compounds(result: xr.Dataset) -> Table:
     """Tabulate each compound's constants, share of the signal and main peaks."""
-    peaks = f"Main peaks ({result['f2'].attrs.get('units', 'ppm')}{', F2/F1' * ('f1' in result.dims)})"
+    peaks = f"Main peaks {_peak_units(result)}"
     return _table(
         "",
         [
             {
                 "#": str(one["component"].item()),
-                "Name": _text(one, "compound"),
+                "Name": text_of(one, "compound"),
                 "Best match": _best_match(one),
                 **_constants(one),
                 "Share": f"{float(one['share']):.1%}".replace("%", " %") if "share" in one else "",
-                "Status": _text(one, "status").removeprefix("ok"),
-                peaks: "" if _text(one, "status") == "empty" else main_peaks(one["spectra"]),
+                "Status": text_of(one, "status").removeprefix("ok"),
+                peaks: "" if text_of(one, "status") == "empty" else ", ".join(main_peaks(significant(one))),
             }
             for one in components_of(result)
         ],
@@ -55,18 +64,29 @@ def amounts(result: xr.Dataset) -> list[Table]:
     """Tabulate the concentration or the relative amount of each compound in each sample."""
     found = []
     for name in amount_variables(result):
-        dim = sample_dim(result[name])
-        units = f" ({result[dim].attrs['units']})" if dim and "units" in result[dim].attrs else ""
-        records = (
-            [{dim.capitalize() + units: shorten(step, 40)} for step in step_names(result, dim)] if dim else [{}]
-        )
-        for one in components_of(result):
-            errors = np.atleast_1d(one.get(f"{name}_stderr", one[name] * np.nan))
-            for record, value, error in zip(records, np.atleast_1d(one[name]), errors, strict=True):
+        dims = sample_dims(result[name])
+        records = [
+            {series_heading(result, dim): shorten(step, 40) for dim, step in zip(dims, steps, strict=True)}
+            for steps in product(*(step_names(result, dim) for dim in dims))
+        ]
+        for one, _ in present_in(result):
+            errors = one.get(f"{name}_stderr", one[name] * np.nan).transpose(*dims).values.flat
+            for record, value, error in zip(records, one[name].values.flat, errors, strict=True):
                 record[name_of(one)] = with_error(float(value), float(error))
         remark = "" if name == "concentration" else " (1 = the compound's greatest)"
         found.append(_table(amount_heading(result, name) + remark, records))
     return found
+
+
+def multiplets(result: xr.Dataset) -> Table:
+    """Tabulate the T1 of each compound's main multiplets, where it was free for each."""
+    records = []
+    for one, _ in present_in(result) if "local_t1" in result else ():
+        one = one.transpose(..., *spectral_dims(one["spectra"]))
+        for place, top in main_peaks(significant(one), 6).items():
+            t1 = with_error(float(one["local_t1"][top]), float(one["local_t1_stderr"][top]))
+            records.append({"#": text_of(one, "component"), f"Peak {_peak_units(one)}": place, "T1 (s)": t1})
+    return _table("T1 of the main multiplets", records)
 
 
 def regions(fit: xr.Dataset) -> Table:
@@ -89,7 +109,7 @@ def regions(fit: xr.Dataset) -> Table:
                 (dict.fromkeys(place, "") if term else place)
                 | _constants(one)
                 | {"Size": f"{float(one['amplitude']) / greatest:.3f}"}
-                | {"Status": "" if term else _text(one, "status").removeprefix("ok")}
+                | {"Status": "" if term else text_of(one, "status").removeprefix("ok")}
             )
     cut = f"The {len(strongest)} strongest (a saved result has all)"
     return _table(cut if len(strongest) < len(sizes) else "", records)
@@ -101,7 +121,9 @@ def spread(fit: xr.Dataset) -> Table:
     for name in constants_in(fit):
         values = fit[name].values[np.isfinite(fit[name].values)] / CONSTANTS[name].scale
         if values.size:
-            marks = zip(("5 % below", "Median", "5 % above"), np.percentile(values, [5, 50, 95]), strict=True)
+            marks = zip(
+                ("5th percentile", "Median", "95th percentile"), np.percentile(values, [5, 50, 95]), strict=True
+            )
             records.append({"": CONSTANTS[name].heading} | {key: with_error(value) for key, value in marks})
     return _table("", records)
 
@@ -136,15 +158,15 @@ def evidence(scan: xr.Dataset) -> list[Table]:
 
 def consensus(comparison: xr.Dataset) -> Table:
     """Tabulate which components recur between methods, and how closely."""
-    ran = int((comparison["failure"] == "").sum())
+    ran = succeeded(comparison).sizes["method"]
     records = [
         {
             "#": str(one["component"].item()),
-            "Name": _text(one, "compound"),
+            "Name": text_of(one, "compound"),
             "Found by": f"{int(one['support'])} of {ran}",
             "Median cosine": f"{float(one['agreement']):.3f}",
             "With truth": _least(one, "consensus_truth_similarity"),
-            "Main peaks": main_peaks(one["consensus"]),
+            f"Main peaks {_peak_units(one)}": ", ".join(main_peaks(one["consensus"])),
         }
         for one in components_of(comparison)
     ]
@@ -156,7 +178,7 @@ def methods(comparison: xr.Dataset) -> Table:
     records = []
     for index in range(comparison.sizes["method"]):
         one = comparison.isel(method=index)
-        doubts = len(_text(one, "method_warnings").splitlines())
+        doubts = len(text_of(one, "method_warnings").splitlines())
         numbers = {
             "Cosine with consensus": _least(one, "similarity"),
             "With truth": _least(one, "truth_similarity"),
@@ -166,10 +188,10 @@ def methods(comparison: xr.Dataset) -> Table:
             },
             "Seconds": f"{float(one['seconds']):.2f}",
         }
-        failure = _text(one, "failure")
-        remark = "failed" if failure else f"{doubts} warning{'s' * (doubts > 1)}" if doubts else ""
+        failure = text_of(one, "failure")
+        remark = "failed" if failure else counted(doubts, "warning") if doubts else ""
         records.append(
-            {"Method": _text(one, "method")}
+            {"Method": text_of(one, "method")}
             | (dict.fromkeys(numbers, "") if failure else numbers)
             | {"Remarks": remark}
         )
@@ -193,8 +215,8 @@ def _rough(value: float) -> str:
     return f"{float(f'{value:.3g}'):g}" if np.isfinite(value) else "-"
 
 
-def _text(one: xr.Dataset, name: str) -> str:
-    return str(one[name].item()) if name in one.variables else ""
+def _peak_units(result: xr.Dataset) -> str:
+    return f"({spectral_units(result, 'f2')}{', F2/F1' * ('f1' in result.dims)})"
 
 
 def _least(one: xr.Dataset, name: str) -> str:
@@ -205,5 +227,5 @@ def _best_match(one: xr.Dataset) -> str:
     if "match_score" not in one or one["match_score"].isnull().all():
         return ""
     best = one.isel(reference=int(np.nanargmax(one["match_score"].values)))
-    named = "" if _text(best, "reference") == _text(one, "compound") else f" ({_text(best, 'reference')})"
+    named = "" if text_of(best, "reference") == text_of(one, "compound") else f" ({text_of(best, 'reference')})"
     return f"{float(best['match_score']):.2f}{named}"

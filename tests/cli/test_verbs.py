@@ -22,7 +22,7 @@ def test_unmix_shows_the_compounds_and_writes_every_output(run, dosy):
     assert "simulated" in done.out
     assert xr.load_dataset("a.nc").attrs["command"].startswith("multiway unmix -o a.nc dosy.nc")
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
-    assert "Evidence for the count" in Path("a.html").read_text("utf-8")
+    assert "The evidence points to 2" in Path("a.html").read_text("utf-8")
     assert Path("a.csv").stat().st_size
     assert run("info", "a.nc").out.splitlines()[:6] == done.out.splitlines()[:6]
 
@@ -101,6 +101,20 @@ def test_rows_count_from_one_and_shifts_may_be_negative(run, dosy):
     cube = mw.read("a.nc").dropna("f2", how="all")
     np.testing.assert_array_equal(cube["b"], np.delete(dosy["b"].values, [0, 2, 3, 15]))
     assert cube["f2"].min() > 1
+
+
+def test_samples_keep_their_numbers_when_one_is_dropped(run, samples):
+    samples.drop_vars("mixture").to_netcdf("bare.nc")
+    out = run("unmix", "bare.nc", "-n", 2, "--drop", 2).out
+    assert re.findall(r"^(\d) +[\d.]+ ±", out, re.MULTILINE) == ["1", "3"]
+
+
+@pytest.mark.parametrize("verb", ["fit", "unmix"])
+def test_a_bad_row_is_named_as_drop_would_take_it(run, dosy, verb):
+    dosy[6] *= 0.7
+    dosy.to_netcdf("bad.nc")
+    assert "gradient row 7" in run(verb, "bad.nc", "--drop", 2, "--drop", "gradient=3").err
+    assert "gradient row" not in run(verb, "bad.nc", "--drop", 2, "--drop", "gradient=3,7").err
 
 
 def test_processing_options_act(run, dosy):

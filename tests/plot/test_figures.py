@@ -122,3 +122,26 @@ def test_a_chart_that_does_not_suit_is_refused(dosy, edited):
     ]:
         with pytest.raises(mw.DataError):
             draw(data)
+
+
+def test_an_empty_component_is_not_drawn_and_the_others_keep_their_colours(dosy):
+    kept = mw.plot.overlay(dosy.truth).axes[0].lines[1].get_color()
+    result = dosy.truth.assign(status=("component", ["empty", "ok"]))
+    assert [line.get_color() for line in mw.plot.overlay(result).axes[0].lines] == [kept]
+    assert len(mw.plot.components(result).axes) == 2
+
+
+def test_one_poor_fit_is_set_apart_and_leaves_the_axis_logarithmic(dosy):
+    fit = mw.fit(dosy.cube, [(1, 1.3)] * 12)
+    fit["diffusion_coefficient"][:] = np.geomspace(1e-11, 1e-8, 12)
+    fit["diffusion_coefficient_stderr"][:] = fit["diffusion_coefficient"] * [2, *[0.01] * 11]
+    fit["status"] = ("region", ["poor fit", *["ok"] * 11])
+    axes = mw.plot.dosy(fit).axes[-1]
+    assert axes.get_yscale() == "log"
+    assert [len(line.get_xdata()) for line in axes.lines if line.get_marker() == "o"] == [1, 11]
+
+
+def test_long_sample_names_do_not_squeeze_the_spectra():
+    truth = mw.simulate.mix(mw.simulate.pure_spectra(4, shape=256), concentrations=np.eye(4) + 1).truth
+    figure = drawn(mw.plot.components(truth.assign_coords(mixture=[f"a long sample name {k}" for k in "abcd"])))
+    assert figure.axes[0].get_position().height * figure.get_figheight() > 1

@@ -23,7 +23,13 @@ def test_contours_of_noise_stay_within_their_budget():
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
-    [(np.nan, 1, "-"), (2.0, np.inf, "2 (undetermined)"), (-1e-4, 0.05, "0.00 ± 0.05"), (0.0, 0.0, "0")],
+    [
+        (np.nan, 1, "-"),
+        (2.0, np.inf, "undetermined"),
+        (2.0, 1e4, "undetermined"),
+        (-1e-7, 0.05, "0.00 ± 0.05"),
+        (0.0, 0.0, "0"),
+    ],
 )
 def test_awkward_numbers(value, error, text):
     assert with_error(value, error) == text

@@ -110,3 +110,15 @@ def test_a_cube_is_refused_and_the_old_report_kept(tmp_path):
     with pytest.raises(mw.DataError):
         mw.write_report(mw.read("example:two-mixtures"), path)
     assert path.read_text() == "old"
+
+
+def test_warnings_come_before_long_tables_and_each_methods_are_given(tmp_path):
+    amounts = np.random.default_rng(0).uniform(size=(40, 2))
+    cube = mw.simulate.mix(mw.simulate.pure_spectra(2, shape=256), concentrations=amounts).cube
+    mw.write_report(mw.unmix(cube, 2, method="vca"), path := tmp_path / "report.html")
+    page = path.read_text("utf-8")
+    assert page.index("Main peaks") < page.index("Warnings") < page.index("mixture 40")
+
+    comparison = mw.compare(cube, 2, methods=["vca", "jade"])
+    mw.write_report(comparison.assign(method_warnings=("method", ["", "Take care."])), path)
+    assert "jade: Take care." in path.read_text("utf-8")

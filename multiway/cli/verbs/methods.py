@@ -14,6 +14,8 @@ from multiway.cli import parsing
 if TYPE_CHECKING:
     from multiway.models.protocol import Needs
 
+_USUAL = ("as many spectra as compounds", "data without NaN")
+
 
 def add_options(parser: parsing.Parser) -> None:
     """Add the verb's options."""
@@ -29,29 +31,41 @@ def run(options: Namespace) -> None:
     from multiway.models.registry import METHODS, method_class
 
     if options.name is None:
-        rows = [
-            (name, one.family, _needs(method_class(name).needs), one.advice) for name, one in METHODS.items()
-        ]
-        show_table("", ("Method", "Family", "Needs", "Choose it for"), rows)
-        say("\n`multiway methods NAME` describes one, with the options that --set takes.")
+        _show_all()
         return
     name = method_name(options.name)
     method = method_class(name)
     say(f"{name}: {METHODS[name].advice}", "bold")
-    say(f"Needs: {_needs(method.needs)}\n")
+    say(f"Needs: {', '.join(_needs(method.needs)) or 'nothing'}\n")
     say((inspect.getdoc(method) or "").partition("\nExamples\n")[0].rstrip())
     if settings := [(key, spell(default), describe(kind)) for key, (kind, default) in options_of(name).items()]:
         show_table("Options, as --set KEY=VALUE", ("Key", "Default", "Takes"), settings)
 
 
-def _needs(needs: Needs) -> str:
-    law = "diffusion" if needs.laws == ("diffusion",) else "one decay or recovery"
+def _show_all() -> None:
+    """Show the table. What nearly every method needs is said once, underneath."""
+    from multiway.cli.terminal import say, show_table
+    from multiway.models.registry import METHODS, method_class
+
+    needs = {name: _needs(method_class(name).needs) for name in METHODS}
+    rows = [
+        (name, one.family, ", ".join(need for need in needs[name] if need not in _USUAL), one.advice)
+        for name, one in METHODS.items()
+    ]
+    show_table("", ("Method", "Family", "Needs", "Choose it for"), rows)
+    say()
+    for need in _USUAL:
+        say(f"All need {need}, except: {', '.join(name for name in METHODS if need not in needs[name])}.")
+    say("`multiway methods NAME` describes one, with the options that --set takes.")
+
+
+def _needs(needs: Needs) -> list[str]:
     phrases = {
-        law: needs.laws,
-        "3+ dimensions": needs.three_way,
+        "diffusion" if needs.laws == ("diffusion",) else "one decay": needs.laws,
+        "3-way cube": needs.three_way,
         "1D spectra": needs.one_dimensional,
         "data ≥ 0": needs.non_negative,
-        "spectra ≥ compounds": needs.enough_spectra,
-        "no NaN": needs.complete,
+        _USUAL[0]: needs.enough_spectra,
+        _USUAL[1]: needs.complete,
     }
-    return ", ".join(phrase for phrase, needed in phrases.items() if needed) or "nothing"
+    return [phrase for phrase, needed in phrases.items() if needed]

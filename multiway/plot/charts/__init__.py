@@ -7,8 +7,8 @@ import xarray as xr
 from multiway.cube.notes import notes
 from multiway.cube.schema import validate
 from multiway.errors import DataError
-from multiway.plot.charts import comparison, compounds, dosy, evidence, series
-from multiway.plot.labels import Labelled, constants_in
+from multiway.plot.charts import amounts, comparison, compounds, dosy, evidence, series
+from multiway.plot.labels import Labelled, constants_in, counted
 from multiway.plot.scene import Chart
 
 Kind = Literal["cube", "comparison", "unmixing", "distribution", "fit", "scan"]
@@ -44,36 +44,36 @@ def main_charts(data: Labelled) -> list[Chart]:
         return [comparison.consensus_chart(data), comparison.agreement_chart(data)]
     if kind == "scan":
         return [evidence.count_chart(data)]
-    if kind != "unmixing":
-        return [dosy.dosy_chart(data), *([series.curves_chart(data)] if "region" in data.dims else [])]
-    charts = [compounds.components_chart(data)]
+    if kind == "distribution":
+        return [dosy.dosy_chart(data)]
+    if kind == "fit":
+        charts = [dosy.dosy_chart(data, name) for name in constants_in(data)]
+        return [*charts, series.curves_chart(data)] if "region" in data.dims else charts
+    # Maps with no law go side by side, with no room for their profiles.
+    maps = "f1" in data.dims and not constants_in(data)
+    charts = [compounds.overlay_chart(data)] if maps else []
+    charts.append(compounds.components_chart(data))
     if constants_in(data):
         charts.append(dosy.dosy_chart(data))
-    elif "f1" in data.dims:
-        charts.insert(0, compounds.overlay_chart(data))
-    if "concentration" in data or (
-        "f1" in data.dims and not constants_in(data) and compounds.amount_variables(data)
-    ):
-        charts.append(compounds.amounts_chart(data))
+    if "local_t1" in data:
+        charts.append(dosy.local_t1_chart(data))
+    if "concentration" in data or (maps and amounts.amount_variables(data)):
+        charts.append(amounts.amounts_chart(data))
     return charts
 
 
-def supporting_charts(result: xr.Dataset, scan: xr.Dataset | None) -> list[Chart]:
-    """Return the further charts that a report has room for."""
-    charts = []
-    if kind_of(result) == "unmixing":
-        if "local_t1" in result:
-            charts.append(dosy.local_t1_chart(result))
-        else:
-            charts += [dosy.dosy_chart(result, name) for name in constants_in(result)[1:]]
-        if "f1" not in result.dims and not constants_in(result):
-            charts.append(compounds.overlay_chart(result))
-        if "segment" in result.dims:
-            charts.append(compounds.shifts_chart(result))
-        if "residual_rms" in result:
-            charts.append(evidence.residuals_chart(result))
-        if scan is not None or "singular_values" in result:
-            charts.append(evidence.count_chart(result if scan is None else scan))
+def supporting_charts(result: xr.Dataset) -> list[Chart]:
+    """Return the further charts of an unmixing that a report has room for."""
+    if kind_of(result) != "unmixing":
+        return []
+    further = [] if "local_t1" in result else constants_in(result)[1:]
+    charts = [dosy.dosy_chart(result, name) for name in further]
+    if "f1" not in result.dims and not constants_in(result):
+        charts.append(compounds.overlay_chart(result))
+    if "segment" in result.dims:
+        charts.append(compounds.shifts_chart(result))
+    if "residual_rms" in result:
+        charts.append(evidence.residuals_chart(result))
     return charts
 
 
@@ -82,6 +82,6 @@ def footnote(data: Labelled) -> str:
     doubts = len(notes(data, "warnings"))
     remarks = {
         "Simulated data": data.attrs.get("simulated"),
-        f"The result has {doubts} warning{'s' * (doubts > 1)}": doubts,
+        f"The result has {counted(doubts, 'warning')}": doubts,
     }
     return ". ".join(remark for remark, applies in remarks.items() if applies)

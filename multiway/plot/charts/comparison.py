@@ -3,17 +3,22 @@
 import numpy as np
 import xarray as xr
 
-from multiway.plot.labels import colour, components_of, name_of
-from multiway.plot.scene import Axis, Chart, Mark, Panel, Row
+from multiway.plot.labels import name_of, present_in
+from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, padded
 from multiway.plot.spectra import spectral_axes, spectrum_marks, spectrum_panel, spread_marks
+
+
+def succeeded(comparison: xr.Dataset) -> xr.Dataset:
+    """Return a comparison without the methods that failed."""
+    return comparison.isel(method=np.flatnonzero(comparison["failure"] == ""))
 
 
 def consensus_chart(comparison: xr.Dataset) -> Chart:
     """Return each consensus spectrum, with the spread between the methods."""
-    axes, components, rows = spectral_axes(comparison["consensus"]), components_of(comparison), []
-    ran = int((comparison["failure"] == "").sum())
-    for index, one in enumerate(components):
-        marks = spectrum_marks(one["consensus"], colour(index), among=2 * len(components))
+    components, ran, rows = present_in(comparison), succeeded(comparison).sizes["method"], []
+    axes = spectral_axes(*(one["consensus"] for one, _ in components))
+    for one, colour in components:
+        marks = spectrum_marks(one["consensus"], colour, among=2 * len(components))
         marks = spread_marks(one["consensus"], one["spread"]) + marks
         title = f"{name_of(one)}    found by {int(one['support'])} of {ran} methods"
         rows.append(Row([spectrum_panel(axes, marks, title)], 4.0 if "f1" in axes else 1.7))
@@ -23,20 +28,21 @@ def consensus_chart(comparison: xr.Dataset) -> Chart:
 
 def agreement_chart(comparison: xr.Dataset) -> Chart:
     """Return how close each method comes to the consensus, and to the truth where there is one."""
-    ran = comparison.isel(method=np.flatnonzero(comparison["failure"] == ""))
+    ran = succeeded(comparison)
     names = tuple(map(str, ran["method"].values))
-    places, components, panels = np.arange(1.0, len(names) + 1), components_of(ran), []
+    places, components, panels = np.arange(1.0, len(names) + 1), present_in(ran), []
     for name, what in (("similarity", "consensus"), ("truth_similarity", "truth")):
         if name in ran:
             marks = [
                 Mark(
                     places + 0.5 * ((index + 0.5) / len(components) - 0.5),
                     one[name].values,
-                    colour(index),
+                    colour,
                     "points",
                     name_of(one),
                 )
-                for index, one in enumerate(components)
+                for index, (one, colour) in enumerate(components)
             ]
-            panels.append(Panel(Axis(names=names), Axis(f"Cosine with the {what}", (0, 1.05)), marks))
+            limits = padded(np.append(ran[name].values, [0.95, 1.0]))
+            panels.append(Panel(Axis(names=names), Axis(f"Cosine with the {what}", limits), marks))
     return Chart("Agreement", "A cosine of 1 means the same spectrum.", [Row([panel], 2.6) for panel in panels])

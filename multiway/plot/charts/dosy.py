@@ -7,10 +7,17 @@ import xarray as xr
 
 from multiway.errors import DataError
 from multiway.numerics.arrays import Array
-from multiway.plot.labels import CONSTANTS, INK, colour, components_of, constant_text, constants_in, name_of
+from multiway.plot.labels import CONSTANTS, GREY, INK, colour, constant_text, constants_in, name_of, present_in
 from multiway.plot.marks import band, contours, error_bars, segments, trace
 from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, padded
-from multiway.plot.spectra import INTENSITY, skyline, spectral_axes, spectrum_marks
+from multiway.plot.spectra import (
+    compound_axes,
+    significant,
+    skyline,
+    spectral_axes,
+    spectrum_marks,
+    spectrum_panel,
+)
 
 _LEVELS = (0.02, 0.07, 0.2, 0.5)  # of a compound's tallest peak
 _THINNEST = 0.008  # of the axis: a smaller error could not be seen
@@ -29,32 +36,23 @@ def dosy_chart(result: xr.Dataset, name: str | None = None) -> Chart:
         above, main = _compounds(result, name)
     else:
         caption, (above, main) = "Bars show the standard error, and the width of a region.", _fits(result, name)
-    spectrum = Panel(replace(main.x, label=""), INTENSITY, above)
+    spectrum = spectrum_panel({"f2": replace(main.x, label="")}, above)
     return Chart(title, caption, [Row([spectrum], 1.5), Row([main], 3.3)])
 
 
 def _compounds(result: xr.Dataset, name: str) -> tuple[list[Mark], Panel]:
-    scale, components = CONSTANTS[name].scale, components_of(result)
-    x = spectral_axes(result["spectra"])["f2"]
-    errors = result.get(f"{name}_stderr", 0 * result[name]).values / scale
-    y = _constant_axis(name, result[name].values / scale, errors, 3.0)
+    scale, components, x = CONSTANTS[name].scale, present_in(result), compound_axes(result)["f2"]
+    values = np.array([float(one[name]) for one, _ in components]) / scale
+    errors = np.array([float(one.get(f"{name}_stderr", 0)) for one, _ in components]) / scale
+    y = _constant_axis(name, values, errors, 3.0)
     above, marks = [], []
-    for index, one in enumerate(components):
-        above += spectrum_marks(skyline(one["spectra"]), colour(index), among=len(components))
-        if np.isfinite(value := float(one[name]) / scale):
+    for (one, shade), value, error in zip(components, values, errors, strict=True):
+        above += spectrum_marks(skyline(one["spectra"]), shade, among=len(components))
+        if np.isfinite(value):
             label = f"{name_of(one)}:  {constant_text(one, name)}"
-            marks.append(Mark(np.array(x.limits), np.full(2, value), colour(index), "thin", opacity=0.3))
-            marks.append(Mark(np.empty(0), np.empty(0), colour(index), label=label))
-            marks += _peaks(_significant(one), value, float(np.atleast_1d(errors)[index]), y, colour(index))
+            marks.append(Mark(np.array(x.limits), np.full(2, value), shade, "thin", label, opacity=0.3))
+            marks += _peaks(skyline(abs(significant(one))), value, error, y, shade)
     return above, Panel(x, y, marks or [Mark(np.empty(0), np.empty(0), INK)])
-
-
-def _significant(one: xr.Dataset) -> xr.DataArray:
-    """Return a compound's heights along f2, less the small ones that are no more than its noise."""
-    heights = abs(one["spectra"])
-    if "spectra_stderr" in one:
-        heights = heights.where((heights > 4 * one["spectra_stderr"]) | (heights > 0.2 * heights.max()), 0)
-    return skyline(heights)
 
 
 def _peaks(spectrum: xr.DataArray, value: float, error: float, axis: Axis, colour: str) -> list[Mark]:
@@ -77,18 +75,21 @@ def _peaks(spectrum: xr.DataArray, value: float, error: float, axis: Axis, colou
 
 def _fits(result: xr.Dataset, name: str) -> tuple[list[Mark], Panel]:
     spans = ("position", "region_low", "region_high") if "region" in result.dims else ("f2",) * 3
-    columns = xr.broadcast(*(result[key] for key in (*spans, name, f"{name}_stderr")))
+    columns = xr.broadcast(*(result[key] for key in (*spans, name, f"{name}_stderr")), result["status"] == "ok")
     table = np.array([column.values.ravel() for column in columns])
-    table[3:] /= CONSTANTS[name].scale
+    table[3:5] /= CONSTANTS[name].scale
     if "region" not in result.dims:  # most points hold only noise
         table = table[:, table[4] < 0.2 * np.abs(table[3])]
         table = table[:, :: 1 + table.shape[1] // 20_000]
-    x, low, high, values, errors = table
-    marks = [
-        error_bars(x, values, errors, colour(5)),
-        segments([low, high], [values, values], colour(0)),
-        Mark(x, values, colour(0), "points"),
-    ]
+    x, low, high, values, errors, sound = table
+    marks = []
+    for chosen, shade, label in ((sound == 0, GREY, "doubtful: see its status"), (sound == 1, colour(0), "")):
+        if chosen.any() or not label:
+            marks += [
+                error_bars(x[chosen], values[chosen], errors[chosen], shade),
+                segments([low[chosen], high[chosen]], [values[chosen]] * 2, shade, "thin"),
+                Mark(x[chosen], values[chosen], shade, "points", label),
+            ]
     spectrum = skyline(result["data_rms"])
     axis = spectral_axes(spectrum)["f2"]
     axis = replace(axis, limits=padded(np.concatenate([axis.limits or (), low, high]), 0.01))
@@ -110,13 +111,15 @@ def _distribution(result: xr.Dataset, name: str) -> tuple[list[Mark], Panel]:
 
 def _constant_axis(name: str, values: Array, errors: Array, reach: float = 1.0) -> Axis:
     """Show the values to `reach` standard errors, on a logarithmic axis if they span a decade."""
-    values, errors = np.atleast_1d(values, np.nan_to_num(errors))
-    finite = np.isfinite(values)
+    errors, finite = np.nan_to_num(errors), np.isfinite(values)
     # A wild value is left out, but one that is surely small, such as the D of a fat, is not.
     known = finite & (errors < np.abs(values))
     known = known | (finite & (errors < 0.2 * np.abs(values[known]).max(initial=0))) if known.any() else finite
-    values, room = values[known], np.clip(reach * errors, 0.07 * np.abs(values), np.abs(values))[known]
-    log = bool(values.size and 0 < 10 * values.min() < values.max() and (3 * errors[known] < values).all())
+    sure = values[finite & (3 * errors < values)]
+    # Zero has no logarithm, so values that may be zero must be too few to matter.
+    log = bool(sure.size and 10 * sure.min() < sure.max() and (errors >= values)[known].mean() < 0.1)
+    shown = known & (errors < values) if log else known
+    values, room = values[shown], np.clip(reach * errors, 0.07 * np.abs(values), np.abs(values))[shown]
     lows = np.maximum(values - room, values / 3) if log else values - room
     return Axis(CONSTANTS[name].heading, padded(np.concatenate([lows, values + room]), 0.1, log=log), log=log)
 
@@ -124,12 +127,12 @@ def _constant_axis(name: str, values: Array, errors: Array, reach: float = 1.0) 
 def local_t1_chart(result: xr.Dataset) -> Chart:
     """Return the T1 of each multiplet, where it was free for each."""
     marks = []
-    for index, one in enumerate(components_of(result)):
+    for one, shade in present_in(result):
         size = abs(one["spectra"])
         peaks = one["local_t1"].where(size > 0.05 * size.max())
         x, y = (each.values.ravel() for each in xr.broadcast(one["f2"], peaks))
-        marks.append(Mark(x[np.isfinite(y)], y[np.isfinite(y)], colour(index), "points", name_of(one)))
-    panel = Panel(spectral_axes(result["spectra"])["f2"], Axis(CONSTANTS["t1"].heading), marks)
+        marks.append(Mark(x[np.isfinite(y)], y[np.isfinite(y)], shade, "points", name_of(one)))
+    panel = Panel(compound_axes(result)["f2"], Axis(CONSTANTS["t1"].heading), marks)
     return Chart(
         "T1 of each multiplet", "One D for each compound, with T1 free along its spectrum.", [Row([panel], 3.0)]
     )

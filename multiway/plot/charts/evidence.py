@@ -6,16 +6,16 @@ import numpy as np
 import xarray as xr
 
 from multiway.plot.labels import GREY, INK, colour
-from multiway.plot.marks import bars
+from multiway.plot.marks import bars, level
 from multiway.plot.profiles import series_axis
 from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, in_rows, padded
-from multiway.plot.spectra import skyline, spectral_axes, spectrum_marks
+from multiway.plot.spectra import compound_axes, skyline, spectrum_marks
 
 SCAN_COLUMNS = {
     "evidence": "Evidence",
     "residual": "Residual / noise",
     "cross_validation_error": "Cross-validation error",
-    "core_consistency": "Core consistency",
+    "core_consistency": "Core consistency (%)",
 }
 _MOST_SINGULAR_VALUES = 20
 
@@ -23,22 +23,22 @@ _MOST_SINGULAR_VALUES = 20
 def residuals_chart(result: xr.Dataset) -> Chart:
     """Return the residual along the spectrum and along each series dimension, in units of the noise."""
     noise = float(result.attrs.get("noise_level", 0)) or 1.0
-    x = spectral_axes(result["spectra"])["f2"]
+    x = compound_axes(result)["f2"]
     data, residual = (skyline(result[name]) / noise for name in ("data_rms", "residual_rms"))
     marks = [
         *spectrum_marks(data, GREY, "data", among=12),
         *spectrum_marks(residual, colour(1), "residual", among=12),
     ]
     limits = (0.3, max(10.0, 1.5 * float(data.max())))
-    along = Panel(x, Axis("RMS / noise", limits, log=True), [*marks, _level_of_one(x.limits)])
+    along = Panel(x, Axis("RMS / noise", limits, log=True), [*marks, level(x.limits, 1, INK)])
     by_spectrum, panels = result["residual_by_spectrum"] / noise, []
     for dim in map(str, by_spectrum.dims):
         axis, steps = series_axis(result, dim)
         sizes = ((by_spectrum**2).mean([other for other in by_spectrum.dims if other != dim]) ** 0.5).values
         mark = bars(steps, sizes, 0.6, colour(1)) if axis.names else Mark(steps, sizes, colour(1), "points")
         y = Axis("Residual / noise", (0, 1.15 * float(np.fmax.reduce(sizes, initial=1))))
-        axis = axis if axis.names else replace(axis, limits=padded(steps, log=axis.log))
-        panels.append(Panel(axis, y, [mark, _level_of_one(padded(steps, log=axis.log))]))
+        axis = replace(axis, limits=Panel(axis, y, [mark]).view("x"))
+        panels.append(Panel(axis, y, [mark, level(axis.limits, 1, INK)]))
     caption = "A good model leaves only noise. Peaks in the residual mark the signals that it describes badly."
     if "f1" in result.dims:
         caption += " The greatest value along F1 is shown, which lies above the noise by chance."
@@ -66,9 +66,11 @@ def _along_count(scan: xr.Dataset, name: str) -> Panel:
         Mark(counts[chosen], values[chosen], colour(1), "points"),
     ]
     if name == "evidence":
-        marks.append(_level_of_one((0.4, counts.max() + 0.6)))
+        marks.append(level((0.4, counts.max() + 0.6), 1, INK))
     x = Axis("Compounds", names=_numbers(int(counts.max())))
-    return Panel(x, Axis(log=name != "core_consistency"), marks, SCAN_COLUMNS[name])
+    return Panel(
+        x, Axis(limits=(-5, 105)) if name == "core_consistency" else Axis(log=True), marks, SCAN_COLUMNS[name]
+    )
 
 
 def _singular_values(singular: xr.DataArray) -> Panel:
@@ -77,7 +79,7 @@ def _singular_values(singular: xr.DataArray) -> Panel:
     ranks = np.arange(1.0, len(values) + 1)
     marks = [Mark(ranks, values, GREY), Mark(ranks, values, colour(0), "points")]
     if edge:
-        marks.append(_level_of_one((0.4, len(values) + 0.6)))
+        marks.append(level((0.4, len(values) + 0.6), 1, INK))
     limits = padded(np.append(values.clip(min=0.01), 1.0), log=True)
     return Panel(
         Axis("Rank", names=_numbers(len(values))),
@@ -91,7 +93,3 @@ def _numbers(count: int) -> tuple[str, ...]:
     return tuple(
         str(number) if count <= 10 or number % 5 == 0 or number == 1 else "" for number in range(1, count + 1)
     )
-
-
-def _level_of_one(limits: tuple[float, float] | None) -> Mark:
-    return Mark(np.array(limits, dtype=float), np.ones(2), INK, "dashed")

@@ -4,15 +4,7 @@ import numpy as np
 import xarray as xr
 
 from multiway.cube.schema import STEPS, law_of, series_dims
-from multiway.plot.labels import (
-    CONSTANTS,
-    colour,
-    constant_text,
-    constants_in,
-    profile_dims,
-    shorten,
-    step_names,
-)
+from multiway.plot.labels import colour, equation, profile_dims, shorten, step_names
 from multiway.plot.profiles import profile_panel
 from multiway.plot.scene import Chart, Row, in_rows
 from multiway.plot.spectra import spectral_axes, spectrum_marks, spectrum_panel
@@ -55,8 +47,7 @@ def curves_chart(fit: xr.Dataset) -> Chart:
     strongest = np.sort(np.argsort(-sizes)[: _MOST_CURVES // len(dims)])
     regions = [fit.isel(region=index) for index in strongest]
     panels = [profile_panel(one, dim, colour(0), _title(one, dim)) for one in regions for dim in dims]
-    units = ", ".join(CONSTANTS[name].heading for name in constants_in(fit))
-    caption = f"Rings are the data, and lines the fits. Titles give {units}."
+    caption = "Rings are the data, and lines the fits."
     if len(strongest) < len(sizes):
         caption += " Only the strongest regions are shown."
     return Chart("Fits", caption, in_rows(panels, 4, 2.3))
@@ -67,8 +58,8 @@ def _title(region: xr.Dataset, dim: str) -> str:
     law = law_of(region, dim)
     assert law is not None
     place = "/".join(f"{float(region[key]):.3f}" for key in ("position", "position_f1") if key in region.coords)
-    lines = [f"{place} ppm"]
+    lines = [f"{place} ppm" + ("" if region["status"] == "ok" else " (doubtful)")]
     for term in range(region.sizes.get("exponential", 1)):
         one = region.isel(exponential=term, missing_dims="ignore")
-        lines.append(f"{CONSTANTS[law.constant].symbol} = {constant_text(one, law.constant)}")
+        lines.append(equation(one, law.constant))
     return "\n".join(lines)

@@ -1,0 +1,78 @@
+"""How much of each compound there is in each sample."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from multiway.cube.schema import STEPS
+from multiway.errors import DataError
+from multiway.plot.labels import name_of, present_in, profile_dims, series_heading, shorten, step_names
+from multiway.plot.profiles import amount_marks, series_axis
+from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, padded
+
+_MOST_PANELS = 8
+
+
+def amounts_chart(result: xr.Dataset) -> Chart:
+    """Return the concentrations, or else the free profiles, of all the compounds together."""
+    names = amount_variables(result)
+    if not names:
+        raise DataError("This result has no samples to compare. Unmix several mixtures, or quantify it first.")
+    caption = "Error bars are one standard error."
+    if names != ["concentration"]:
+        caption += " Each compound is scaled to its own greatest amount: compare samples, not compounds."
+    panels = [panel for name in names for panel in _panels(result, name)]
+    return Chart("Amounts", caption, [Row([panel], 2.8 if len(panels) < 3 else 2.0) for panel in panels])
+
+
+def _panels(result: xr.Dataset, name: str) -> list[Panel]:
+    """Return a panel along the longest dimension, for each step of any others."""
+    others = sorted(sample_dims(result[name]), key=result.sizes.__getitem__)[:-1]
+    places = list(np.ndindex(*(result.sizes[dim] for dim in others)))
+    panels = []
+    for index, place in enumerate(places[:_MOST_PANELS]):
+        steps = dict(zip(others, place, strict=True))
+        title = ", ".join(
+            f"{series_heading(result, dim)}: {shorten(step_names(result, dim)[step], 30)}"
+            for dim, step in steps.items()
+        )
+        if index == _MOST_PANELS - 1 and len(places) > _MOST_PANELS:
+            title += f"    ({len(places) - _MOST_PANELS} more are not shown)"
+        panel = _panel(result.isel(steps), name)
+        marks = [replace(mark, label="") for mark in panel.marks] if index else panel.marks
+        panels.append(replace(panel, marks=marks, title=title))
+    return panels
+
+
+def _panel(result: xr.Dataset, name: str) -> Panel:
+    dims, components = sample_dims(result[name]), present_in(result)
+    axis, x = series_axis(result, dims[0]) if dims else (Axis(names=("sample",)), np.ones(1))
+    width = 0.8 / len(components) if axis.names else 0.0
+    marks: list[Mark] = []
+    for index, (one, colour) in enumerate(components):
+        places, errors = x + width * (index - (len(components) - 1) / 2), one.get(f"{name}_stderr")
+        marks += amount_marks(axis, places, one[name], errors, colour, name_of(one), width)
+    heights = np.concatenate([np.zeros(1), *(mark.y for mark in marks)])
+    low, high = padded(heights)
+    return Panel(axis, Axis(amount_heading(result, name), (low if np.nanmin(heights) < 0 else 0, high)), marks)
+
+
+def sample_dims(amounts: xr.DataArray) -> list[str]:
+    """Return the dimensions along which amounts vary; a lone DOSY has none."""
+    return [str(dim) for dim in amounts.dims if dim != "component"]
+
+
+def amount_variables(result: xr.Dataset) -> list[str]:
+    """Return the variables that say how much of each compound there is in each sample."""
+    if "concentration" in result:
+        return ["concentration"]
+    return [f"{dim}_profile" for dim in profile_dims(result) if dim not in STEPS]
+
+
+def amount_heading(result: xr.Dataset, name: str) -> str:
+    """Return what to call one of those variables."""
+    if name != "concentration":
+        return "Relative amount"
+    units = str(result[name].attrs.get("units", "1"))
+    return "Relative concentration" if units in ("", "1") else f"Concentration ({shorten(units, 20)})"
