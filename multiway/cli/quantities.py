@@ -38,7 +38,7 @@ def add_quantities(parser: parsing.Parser) -> None:
         default=[],
         help="the standard's concentration, or a compound's in --sample; repeatable",
     )
-    add("--sample", metavar="NAME", help="the sample whose concentrations are known")
+    add("--sample", metavar="NAME", help="the sample whose concentrations are known, as the table names it")
     add("--units", metavar="TEXT", help="the units of --concentration, as mM")
 
 
@@ -62,10 +62,31 @@ def prepare(options: Namespace) -> Callable[[xr.Dataset], xr.Dataset]:
         if options.identify:
             result = mw.identify(result, options.identify)
         if any(known.values()):
-            result = mw.quantify(result, **known, sample=options.sample, units=options.units)
+            result = mw.quantify(result, **known, sample=_sample(result, options.sample), units=options.units)
         return result
 
     return apply
+
+
+def _sample(result: xr.Dataset, text: str | None) -> dict[str, Any] | None:
+    """Find a sample as the table names it: one with no name counts from 1 there, but from 0 in Python."""
+    from multiway.cube.schema import STEPS
+    from multiway.plot.labels import profile_dims, step_names
+
+    if text is None:
+        return None
+    dims = [dim for dim in profile_dims(result) if dim not in STEPS]
+    given = text.rsplit(",", len(dims) - 1)
+    if len(given) < len(dims):
+        raise DataError(f"These samples vary in {len(dims)} ways. Give --sample {','.join(dims).upper()}.")
+    labels = {}
+    for dim, name in zip(dims, given, strict=False):
+        names = step_names(result, dim)
+        if names.count(name) != 1:
+            listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+            raise DataError(f"--sample {name!r} does not name one {dim}. Choose from: {listed}.")
+        labels[dim] = result[dim].values.tolist()[names.index(name)]
+    return labels or None
 
 
 def _compound(text: str) -> int | str:

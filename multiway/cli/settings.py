@@ -66,7 +66,7 @@ def describe(kind: Any) -> str:
     """Say in words which values a type allows."""
     origin, members = get_origin(kind), get_args(kind)
     if origin is Literal:
-        return " or ".join(map(spell, members))
+        return " or ".join(", ".join(map(spell, members)).rsplit(", ", 1))
     if origin in (Union, UnionType):
         return " or ".join(map(describe, members))
     if members:

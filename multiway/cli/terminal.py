@@ -13,13 +13,21 @@ from rich.text import Text
 
 from multiway.cli.parsing import printable
 
+Column = tuple[str, ...]  # the heading, then the cells
+
 _UNLIMITED, _NARROWEST_TEXT = 10_000, 16
 _PLAIN = str.maketrans({"±": "+/-", "×": "x", "²": "2", "≥": ">=", "δ": "delta", "Δ": "Delta", "…": "..."})
 
 
 def say(line: str = "", style: str = "") -> None:
-    """Print a line."""
+    """Print a line, wrapped between words in a terminal."""
     _print(_text(line, style))
+
+
+def show_written(paths: Iterable[object]) -> None:
+    """Name the files written. A path is never wrapped, so that it can be copied."""
+    for path in paths:
+        print(_text(f"Wrote {path}").plain)
 
 
 def show_table(title: str, headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -27,21 +35,14 @@ def show_table(title: str, headers: Sequence[str], rows: Sequence[Sequence[str]]
     say()
     if title:
         say(title, "bold")
-    first, *others = columns = list(zip(headers, *rows, strict=True))
-    parts = [[first]]
-    # Columns for which there is no room go underneath, beside the first again.
-    for column in others:
-        if len(parts[-1]) > 1 and sum(_least_width(one) + 2 for one in (*parts[-1], column)) - 2 > _width():
-            parts.append([first])
-        parts[-1].append(column)
-    for index, part in enumerate(parts):
+    for index, columns in enumerate(_parts(list(zip(headers, *rows, strict=True)))):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        table.show_header = any(column[0] for column in columns)
-        for column in part:
-            fixed = _is_numeric(column)
-            width = _least_width(column) if fixed and _natural_width(part) > _width() else None
-            table.add_column(_text(column[0]), overflow="fold", width=width, no_wrap=False)
-        for row in list(zip(*part, strict=True))[1:]:
+        table.show_header = any(headers)
+        tight = not _fits(max(cell_len(_text(cell).plain) for cell in column) for column in columns)
+        for column in columns:
+            width = _least_width(column) if tight and _is_numeric(column) else None
+            table.add_column(_text(column[0]), overflow="fold", width=width)
+        for row in zip(*(column[1:] for column in columns), strict=True):
             table.add_row(*map(_text, row))
         if index:
             say()
@@ -79,24 +80,37 @@ def _width(*, stderr: bool = False) -> int:
 
 def _print(content: Text | Table, *, stderr: bool = False) -> None:
     console = Console(stderr=stderr, width=_width(stderr=stderr))
+    if console.is_terminal:
+        console.print(content)
+        return
     with console.capture() as capture:
         console.print(content)
     print(re.sub(r"(?m) +$", "", capture.get()), end="", file=console.file, flush=True)
 
 
-def _is_numeric(column: Sequence[str]) -> bool:
+def _is_numeric(column: Column) -> bool:
     return all(re.fullmatch(r"[-+\d.e±% ]*|undetermined", cell) for cell in column[1:])
 
 
-def _least_width(column: Sequence[str]) -> int:
+def _least_width(column: Column) -> int:
     """Return the room that keeps a number with its error, and leaves other text readable."""
     cells = max((cell_len(_text(cell).plain) for cell in column[1:]), default=0)
     words = max(map(len, _text(column[0]).plain.split()), default=0)
     return max(words, cells if _is_numeric(column) else min(cells, _NARROWEST_TEXT))
 
 
-def _natural_width(columns: Sequence[Sequence[str]]) -> int:
-    return sum(max(map(cell_len, column)) + 2 for column in columns) - 2
+def _fits(widths: Iterable[int]) -> bool:
+    return sum(width + 2 for width in widths) - 2 <= _width()
+
+
+def _parts(columns: list[Column]) -> list[list[Column]]:
+    """Put the columns for which there is no room into further tables, each beside the first column again."""
+    parts = [columns[:2]]
+    for column in columns[2:]:
+        if not _fits(map(_least_width, (*parts[-1], column))):
+            parts.append(columns[:1])
+        parts[-1].append(column)
+    return parts
 
 
 def _text(content: str, style: str = "") -> Text:

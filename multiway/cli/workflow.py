@@ -31,13 +31,12 @@ def begin(options: Namespace, *other_sources: str | Path | None) -> xr.DataArray
 
 def finish(data: xr.Dataset | xr.DataArray, options: Namespace, scan: xr.Dataset | None = None) -> None:
     """Write the outputs, then show the answer and the reasons to doubt it."""
-    from multiway.cli.terminal import progress_bar, say
+    from multiway.cli.terminal import progress_bar, show_written
 
     with progress_bar("Writing"):
         written = write_outputs(data, options, scan)
     show(data, options)
-    for path in written:
-        say(f"Wrote {path}")
+    show_written(written)
 
 
 def show(data: xr.Dataset | xr.DataArray, options: Namespace) -> None:

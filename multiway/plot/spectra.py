@@ -40,7 +40,7 @@ def compound_axes(result: xr.Dataset) -> dict[str, Axis]:
 def significant(one: xr.Dataset) -> xr.DataArray:
     """Return the spectrum of a component, less the small values that are no more than their error."""
     sizes = abs(one["spectra"])
-    limit = np.fmin(4 * one.get("spectra_stderr", 0 * sizes), 0.5 * float(sizes.max()))
+    limit = np.fmin(4 * one.get("spectra_stderr", 0 * sizes), 0.2 * float(sizes.max()))
     return one["spectra"].where(~(sizes < limit), 0)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from multiway.cube.schema import spectral_dims
-from multiway.plot.charts.amounts import amount_heading, amount_variables, sample_dims
+from multiway.plot.charts.amounts import amount_heading, amount_variables, sample_dims, with_amounts
 from multiway.plot.charts.comparison import succeeded
 from multiway.plot.charts.evidence import SCAN_COLUMNS
 from multiway.plot.labels import (
@@ -69,7 +69,7 @@ def amounts(result: xr.Dataset) -> list[Table]:
             {series_heading(result, dim): shorten(step, 40) for dim, step in zip(dims, steps, strict=True)}
             for steps in product(*(step_names(result, dim) for dim in dims))
         ]
-        for one, _ in present_in(result):
+        for one, _ in with_amounts(result, name):
             errors = one.get(f"{name}_stderr", one[name] * np.nan).transpose(*dims).values.flat
             for record, value, error in zip(records, one[name].values.flat, errors, strict=True):
                 record[name_of(one)] = with_error(float(value), float(error))
@@ -108,7 +108,7 @@ def regions(fit: xr.Dataset) -> Table:
             records.append(
                 (dict.fromkeys(place, "") if term else place)
                 | _constants(one)
-                | {"Size": f"{float(one['amplitude']) / greatest:.3f}"}
+                | {"Size": f"{float(one['amplitude']) / greatest:z.3f}"}
                 | {"Status": "" if term else text_of(one, "status").removeprefix("ok")}
             )
     cut = f"The {len(strongest)} strongest (a saved result has all)"

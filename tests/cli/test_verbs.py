@@ -51,6 +51,16 @@ def test_names_and_a_standard_give_concentrations(run, samples):
     assert "Concentration (mM)" in done.out
 
 
+@pytest.mark.parametrize("dropped", [[], ["--drop", 1]])
+def test_a_sample_with_no_name_is_numbered_as_in_the_table(run, samples, dropped):
+    samples.drop_vars("mixture").to_netcdf("bare.nc")
+    command = ["unmix", "bare.nc", "-n", 2, *dropped, "--identify", "pure", "--concentration", "caffeine=4"]
+    run(*command, "--sample", 2, "-o", "a.nc")
+    found = xr.load_dataset("a.nc")["concentration"].swap_dims(component="compound")
+    np.testing.assert_allclose(found.sel(compound="caffeine")[-2:], [4, 6], rtol=0.05)
+    assert "2, 3." in run(*command, "--sample", 0).err
+
+
 def test_a_known_spectrum_is_held_and_named(run, samples):
     run("unmix", "samples.nc", "-n", 2, "--known", "pure/caffeine.nc", "-o", "a.nc")
     first = xr.load_dataset("a.nc").isel(component=0)

@@ -25,6 +25,11 @@ def test_concentrations_along_two_dimensions_are_all_shown(truth):
     assert panel.lines[0].get_xydata().tolist() == [[0, 1], [5, 5], [10, 9]]
 
 
+def test_concentrations_without_units_are_not_called_relative(truth):
+    table = summarise(mw.quantify(truth, concentration={1: 5}, sample="mixture 1")).tables[1]
+    assert (table.title, table.headers) == ("Concentration", ["Mixture", "1 ethanol"])
+
+
 def test_an_empty_component_has_no_amounts(truth):
     compounds, amounts = summarise(truth.assign(status=("component", ["empty", "ok"]))).tables
     assert "empty" in compounds.rows[0]
@@ -33,7 +38,7 @@ def test_an_empty_component_has_no_amounts(truth):
 
 def test_a_spike_within_its_error_is_no_main_peak(truth):
     ethanol = truth["spectra"][:1]
-    spike = 0.4 * float(ethanol.max()) * (abs(truth["f2"] - 9) < 0.01)
+    spike = 0.15 * float(ethanol.max()) * (abs(truth["f2"] - 9) < 0.01)
     result = xr.Dataset({"spectra": ethanol + spike, "spectra_stderr": 0 * ethanol + spike / 2})
     assert summarise(result).tables[0].rows[0][-1] == "1.17, 3.65"
     assert max(mw.plot.components(result).axes[0].get_xlim()) < 5

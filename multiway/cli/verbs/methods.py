@@ -6,6 +6,8 @@ multiway methods nnsc
 
 from __future__ import annotations
 
+import inspect
+import re
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
@@ -24,8 +26,6 @@ def add_options(parser: parsing.Parser) -> None:
 
 def run(options: Namespace) -> None:
     """Show the table of methods, or one method."""
-    import inspect
-
     from multiway.cli.settings import describe, method_name, options_of, spell
     from multiway.cli.terminal import say, show_table
     from multiway.models.registry import METHODS, method_class
@@ -37,9 +37,18 @@ def run(options: Namespace) -> None:
     method = method_class(name)
     say(f"{name}: {METHODS[name].advice}", "bold")
     say(f"Needs: {', '.join(_needs(method.needs)) or 'nothing'}\n")
-    say((inspect.getdoc(method) or "").partition("\nExamples\n")[0].rstrip())
+    say(_description(method))
     if settings := [(key, spell(default), describe(kind)) for key, (kind, default) in options_of(name).items()]:
         show_table("Options, as --set KEY=VALUE", ("Key", "Default", "Takes"), settings)
+
+
+def _description(method: type) -> str:
+    """Return the docstring without its examples, and its prose unbroken, for the terminal to wrap."""
+    text = (inspect.getdoc(method) or "").partition("\nExamples\n")[0].rstrip()
+    prose, *sections = re.split(r"(?=\n\n\w+\n---)", text, maxsplit=1)
+    return re.sub(r"(?<=\S)\n(?=\S)", " ", prose) + re.sub(
+        r"(?m)^( {4}\S.*)\n {4}(?=\S)", r"\1 ", "".join(sections)
+    )
 
 
 def _show_all() -> None:

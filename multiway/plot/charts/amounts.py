@@ -7,7 +7,15 @@ import xarray as xr
 
 from multiway.cube.schema import STEPS
 from multiway.errors import DataError
-from multiway.plot.labels import name_of, present_in, profile_dims, series_heading, shorten, step_names
+from multiway.plot.labels import (
+    Quantity,
+    name_of,
+    present_in,
+    profile_dims,
+    series_heading,
+    shorten,
+    step_names,
+)
 from multiway.plot.profiles import amount_marks, series_axis
 from multiway.plot.scene import Axis, Chart, Mark, Panel, Row, padded
 
@@ -46,7 +54,7 @@ def _panels(result: xr.Dataset, name: str) -> list[Panel]:
 
 
 def _panel(result: xr.Dataset, name: str) -> Panel:
-    dims, components = sample_dims(result[name]), present_in(result)
+    dims, components = sample_dims(result[name]), with_amounts(result, name)
     axis, x = series_axis(result, dims[0]) if dims else (Axis(names=("sample",)), np.ones(1))
     width = 0.8 / len(components) if axis.names else 0.0
     marks: list[Mark] = []
@@ -56,6 +64,12 @@ def _panel(result: xr.Dataset, name: str) -> Panel:
     heights = np.concatenate([np.zeros(1), *(mark.y for mark in marks)])
     low, high = padded(heights)
     return Panel(axis, Axis(amount_heading(result, name), (low if np.nanmin(heights) < 0 else 0, high)), marks)
+
+
+def with_amounts(result: xr.Dataset, name: str) -> list[tuple[xr.Dataset, str]]:
+    """Return the components whose amounts are known, with their colours."""
+    present = present_in(result)
+    return [(one, colour) for one, colour in present if one[name].count()] or present
 
 
 def sample_dims(amounts: xr.DataArray) -> list[str]:
@@ -74,5 +88,5 @@ def amount_heading(result: xr.Dataset, name: str) -> str:
     """Return what to call one of those variables."""
     if name != "concentration":
         return "Relative amount"
-    units = str(result[name].attrs.get("units", "1"))
-    return "Relative concentration" if units in ("", "1") else f"Concentration ({shorten(units, 20)})"
+    units = shorten(str(result[name].attrs.get("units", "")), 20)
+    return "Relative concentration" if units == "1" else Quantity("Concentration", units).heading
