@@ -20,6 +20,8 @@ from multiway.numerics.arrays import Array
 from multiway.numerics.curve_search import fit_curves
 from multiway.numerics.curves import MAX_ITER, Model, Solution, refine
 
+_MINOR = 0.05  # a peak below this fraction of the strongest may stand on the wings of others
+
 
 def fit(
     cube: xr.DataArray,
@@ -90,7 +92,7 @@ def fit(
     )
     places = None if measured is None else measured.positions
     doubts = [*_bad_rows(posed, model, solution, verdict, noise), *_doubts(model, verdict, places)]
-    if measured is not None and measured.offsets.any():
+    if measured is not None:
         doubts += _baseline_bias(model, solution, verdict, measured)
     if not result.attrs["converged"]:
         doubts.append("Some fits did not converge. Fit fewer exponentials.")
@@ -122,14 +124,17 @@ def _by_step(model: Model, sums: Array) -> Array:
 
 
 def _baseline_bias(model: Model, solution: Solution, verdict: Verdict, measured: Regions) -> Iterator[str]:
-    """Fit again without the baseline's offset, which a decay can absorb without a trace in the residual."""
-    targets = _by_step(model, measured.sums - measured.offsets)
+    """Fit again without the baseline, which a decay can absorb without a trace in the residual."""
+    if measured.baseline is None:
+        return
+    targets = _by_step(model, measured.sums - measured.baseline)
     rates = solution.parameters[0]
     moves = np.abs(refine(model, solution.parameters, targets, verdict.undefined)[0].parameters[0] - rates)
     biased = (moves > np.maximum(0.03 * rates, 2 * verdict.parameter_errors[0])) & ~verdict.undefined
+    biased &= verdict.energies > _MINOR**2 * verdict.energies.max()
     if biased.any():
         yield (
-            f"The baseline is offset, which changes the fit {_where(measured.positions[biased])} by about "
+            f"The baseline is not at zero, which changes the fit {_where(measured.positions[biased])} by about "
             f"{np.median((moves / rates)[biased]):.0%}. Correct it with --baseline auto."
         )
 

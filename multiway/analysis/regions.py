@@ -9,6 +9,7 @@ import numpy as np
 from multiway.errors import DataError
 from multiway.models.protocol import Problem
 from multiway.numerics.arrays import Array
+from multiway.numerics.baseline import is_crowded, shared_baseline
 from multiway.numerics.peaks import Box, box_noise, box_sums, pick_peaks, quiet_spectra, strength
 from multiway.processing.rows import inside, limits_of
 
@@ -24,6 +25,8 @@ class Regions:
     """Region × spectral dimension × (low, high), in ppm."""
     positions: Array
     """Region × spectral dimension: the tallest point."""
+    baseline: Array | None
+    """The part of `sums` that is baseline, where that can be told."""
 
 
 def measure_regions(problem: Problem, regions: Sequence[Any] | None) -> Regions:
@@ -55,7 +58,15 @@ def measure_regions(problem: Problem, regions: Sequence[Any] | None) -> Regions:
         for box, top in zip(boxes, tops, strict=True)
     ]
     noise = box_noise(quiet, boxes, problem.noise)
-    return Regions(box_sums(spectra, boxes), noise, np.array(limits), np.array(positions))
+    baseline = _baseline_sums(problem, boxes)
+    return Regions(box_sums(spectra, boxes), noise, np.array(limits), np.array(positions), baseline)
+
+
+def _baseline_sums(problem: Problem, boxes: list[Box]) -> Array | None:
+    if len(problem.axes) > 1 or not (span := problem.axes[0][-1] - problem.axes[0][0]):
+        return None
+    curves = shared_baseline(problem.matrix, (problem.axes[0] - problem.axes[0][0]) / span)
+    return None if is_crowded(problem.matrix - curves) else box_sums(curves, boxes)
 
 
 def _listed(regions: Sequence[Any]) -> Sequence[Any]:

@@ -3,10 +3,14 @@
 import numpy as np
 
 from multiway.numerics.arrays import Array
+from multiway.numerics.noise import estimate_noise
 
 _BINS = 1024
-_WAVES = 10  # the baseline follows about this many waves across the spectrum
+_WAVES = 10  # the baseline follows at most this many waves across the spectrum
 _STIFF_WAVES = 0.7
+_CAUTION = 2.5  # a wave must explain this many times what it would of noise
+_CLEAR = 6  # times the usual distance from a stiff curve: a roll is everywhere, and a hump in one place
+_INNER = 0.8  # the part of the spectrum in which a hump is not the digital filter's
 _TOLERANCE = 3.5  # times the usual distance from the curve
 
 
@@ -31,8 +35,28 @@ def shared_baseline(rows: Array, positions: Array) -> Array:
     quiet, _ = _on_curve(means, _flat(means, usable & clear, count // 512), _WAVES)
     centres = (np.arange(count) + 0.5) / count
     # Under a hump the baseline runs straight.
-    curves = [np.interp(positions, centres[clear], row[clear]) for row in _smooth(means, quiet, _WAVES)]
+    curves = [np.interp(positions, centres[clear], row[clear]) for row in _stiffest(means, quiet)]
     return np.array(curves, dtype=rows.dtype)
+
+
+def is_crowded(corrected: Array) -> bool:
+    """Whether even the emptiest quarter of the spectrum holds signal, so that no baseline can be trusted."""
+    sizes = np.sqrt(np.mean(np.nan_to_num(corrected).astype(float) ** 2, axis=0))
+    level = np.quantile(sizes, 0.25)
+    return bool(level > 0.003 * sizes.max() and level > 5 * estimate_noise(corrected))
+
+
+def _stiffest(means: Array, quiet: Array) -> Array:
+    """Bend no more than the baseline demands, since a supple curve follows noise and the wings of lines.
+
+    This is Mallows's Cp. The noise, which a window may have coloured, is what faster waves still would follow.
+    """
+    waves = np.array([0, *np.geomspace(_STIFF_WAVES, _WAVES, 5), 4 * _WAVES])
+    curves = [_smooth(means, quiet, one) if one else 0 * means for one in waves]
+    misfits = np.array([((means - one)[:, quiet] ** 2).sum() for one in curves])
+    noise = (misfits[-2] - misfits[-1]) / (waves[-1] - waves[-2])
+    freedom = waves + 0.5 * (waves > 0)  # an offset counts as half a wave
+    return curves[int(np.argmin((misfits + _CAUTION * noise * freedom)[:-1]))]
 
 
 def _flat(means: Array, usable: Array, lag: int) -> Array:
@@ -49,7 +73,8 @@ def _humps(means: Array, flat: Array, tallest: float) -> Array:
     usual = np.median(distance[flat])
     raised = distance > 1.5 * usual
     stretches = np.cumsum(~raised)
-    tall = flat & (distance > max(0.1 * tallest, 4 * usual))
+    inner = np.abs(np.linspace(-1, 1, len(flat))) < _INNER
+    tall = flat & (distance > 4 * usual) & ((distance > 0.1 * tallest) | (inner & (distance > _CLEAR * usual)))
     return _widened(raised & np.isin(stretches, stretches[tall]), len(flat) // 50)
 
 

@@ -8,8 +8,7 @@ import xarray as xr
 
 from multiway.errors import DataError, MultiwayWarning
 from multiway.numerics.arrays import Array
-from multiway.numerics.baseline import shared_baseline
-from multiway.numerics.noise import estimate_noise
+from multiway.numerics.baseline import is_crowded, shared_baseline
 from multiway.processing.grid import analytic, grid_of
 from multiway.processing.rows import Rows, rows_of
 
@@ -53,10 +52,7 @@ def baseline(cube: xr.DataArray, *, method: str = "auto", **options: Any) -> xr.
 
 
 def _check_room(corrected: Array) -> None:
-    """Warn if even the emptiest quarter of the spectrum holds signal."""
-    sizes = np.sqrt(np.mean(np.nan_to_num(corrected).astype(float) ** 2, axis=0))
-    level = np.quantile(sizes, 0.25)
-    if level > 0.003 * sizes.max() and level > 5 * estimate_noise(corrected):
+    if is_crowded(corrected):
         warnings.warn(
             "Hardly any of the spectrum is free of signal, so the baseline correction may have taken signal "
             "away. Correct the baseline before cutting the spectrum down, or leave it out.",

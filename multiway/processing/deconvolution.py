@@ -85,18 +85,22 @@ def deconvolve(
             "corrected. Choose a singlet that decays more slowly, if there is one."
         )
     mean = areas @ singlets / (areas @ areas)
-    centre, width = _centre_and_width(mean)
-    width = width if line_width is None else line_width / (rows.frequency * grid.step)
+    centre, own_width = _centre_and_width(mean)
+    width = own_width if line_width is None else line_width / (rows.frequency * grid.step)
     ideal = _line(grid.size, centre, Window(width) if shape == "lorentzian" else Window(0, width)) * taper
     corrections, common = _corrections(singlets, mean, ideal / ideal.sum(), noise)
     spectra = _convolved(spectra, corrections)
-    if (
-        unsteadiness(spectra[:, taper == 0])
-        > 1.3 * unsteadiness(_convolved(grid.values.real, common)[:, taper == 0]) + 1e-3
-    ):
+    others = taper == 0
+    before, after = grid.values.real[:, others], spectra[:, others]
+    if unsteadiness(after) > 1.3 * unsteadiness(_convolved(grid.values.real, common)[:, others]) + 1e-3:
         _warn(
             "Reference deconvolution made the other peaks less steady, so the reference does not drift as they "
             "do. Choose another singlet (not water, and clear of other peaks), or leave the step out."
+        )
+    elif width >= own_width and _added_ripple(before, after, round(10 * own_width)) > 0.2:
+        _warn(
+            "Reference deconvolution put ripples round the other peaks, so the reference is probably a "
+            "multiplet. Choose a true singlet, or give a greater line width."
         )
     hertz = (
         f"{width * grid.step * rows.frequency:.3g} Hz" if "frequency" in cube["f2"].attrs else "its own width"
@@ -109,6 +113,20 @@ def deconvolve(
 
 def _warn(message: str) -> None:
     warnings.warn(message, MultiwayWarning, stacklevel=3)
+
+
+def _added_ripple(before: Array, after: Array, reach: int) -> float:
+    """Return how much further the way up and down is round the tallest peaks, each in its own heights."""
+    row = np.abs(before).max(axis=1, initial=0).argmax()
+    heights, ratios = np.abs(before[row]), []
+    least = 0.2 * heights.max(initial=0)
+    while len(ratios) < 7 and heights.max(initial=0) > least:
+        near = slice(max(0, heights.argmax() - reach), heights.argmax() + reach + 1)
+        lines = np.array([before[row, near], after[row, near]])
+        ways = np.abs(np.diff(lines)).sum(axis=1) / np.maximum(np.abs(lines).max(axis=1), 1e-30)
+        ratios.append(ways[1] / max(ways[0], 1))
+        heights[near] = 0
+    return float(np.median(ratios or 1)) - 1
 
 
 def _convolved(spectra: Array, corrections: Array) -> Array:

@@ -30,6 +30,8 @@ class Acquisition:
     nucleus: str | None = None
     group_delay: float = 0.0
     """The digital filter's delay, in complex points."""
+    solvent_filter: float = 0.0
+    """In Hz: how far to either side of the carrier a solvent filter takes out half of the signal."""
     window: Window | None = None
     size: int | None = None
     phase: tuple[float, float] | None = None
@@ -57,6 +59,7 @@ def spectrum_from_fid(fid: xr.DataArray, acquisition: Acquisition, *, baseline: 
     cube = with_notes(
         cube,
         "history",
+        *[f"solvent filter: {acquisition.solvent_filter:.4g} Hz (stored)"] * bool(acquisition.solvent_filter),
         f"window: {window} ({'stored' if acquisition.window else 'default'})",
         f"Fourier transform: {points} points to {size}, group delay {acquisition.group_delay:.6g}",
     )
@@ -75,13 +78,31 @@ def fourier(fids: Array, acquisition: Acquisition) -> Array:
         weights[0] /= 2  # the trapezoid rule; a whole first point would lift the baseline
     weights[1::2] *= -1  # frequencies count from the left edge, half a spectral width above the carrier
     padded = np.zeros((*fids.shape[:-1], size), complex)
-    padded[..., :points] = fids * weights
+    padded[..., :points] = _without_solvent(fids, acquisition) * weights
     return to_frequency(padded) * np.exp(-2j * np.pi * delay * np.arange(size) / size)
 
 
 def ppm_axis(acquisition: Acquisition, size: int) -> Array:
     """Return the shifts of the points that `fourier` gives."""
     return acquisition.left_edge - np.arange(size) * acquisition.spectral_width / (acquisition.frequency * size)
+
+
+def _without_solvent(fids: Array, acquisition: Acquisition) -> Array:
+    """Subtract a Gaussian running mean (Marion, Ikura and Bax, J. Magn. Reson. 1989, 84, 425)."""
+    if not acquisition.solvent_filter:
+        return fids
+    from scipy.signal import fftconvolve
+
+    start = round(acquisition.group_delay)
+    width = np.sqrt(np.log(4)) * acquisition.spectral_width / (2 * np.pi * acquisition.solvent_filter)
+    reach = int(np.clip(3 * width, 1, (fids.shape[-1] - start - 1) // 3))
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    mean = fftconvolve(fids[..., start:], np.array(kernel / kernel.sum(), ndmin=fids.ndim), "valid", axes=-1)
+    # Where the kernel overhangs the FID, the mean goes on along a straight line.
+    steps = np.arange(1, reach + 1) / reach
+    head = mean[..., :1] + (mean[..., :1] - mean[..., reach, None]) * steps[::-1]
+    tail = mean[..., -1:] + (mean[..., -1:] - mean[..., -1 - reach, None]) * steps
+    return fids - np.concatenate([0 * fids[..., :start], head, mean, tail], axis=-1)
 
 
 def _window(points: int, acquisition: Acquisition) -> tuple[Window, float]:

@@ -69,7 +69,7 @@ def test_values_and_errors_equal_those_of_curve_fit():
     cube = cube_of(1 - 1.9 * np.exp(-TAU[:, None] / generator.uniform(0.3, 3, 400)), 0.01, tau=TAU)
     result = mw.fit(cube, "points")
     compared = 0
-    for index in range(20):
+    for index in range(40):
         y, ours = cube.values[:, index], result.isel(f2=index)
         law = lambda tau, a, t1, s: a * (1 - (1 + s) * np.exp(-tau / t1))  # noqa: E731
         values, covariance = curve_fit(law, TAU, y, (1, 1, 1))
@@ -201,3 +201,9 @@ def test_t1_agrees_with_topspin(measured, raw):
 def test_interference_is_no_peak_and_a_drifting_line_is_taken_whole(measured):
     result = mw.fit(mw.read(measured / "bruker-t1-old"))
     assert result["t1"].values == pytest.approx([2.24], rel=0.05)
+
+
+def test_an_offset_baseline_that_biases_the_fit_is_named(measured):
+    cube = mw.read(measured / "bruker-cpmg")
+    assert "--baseline" in mw.fit(cube, [(2.67, 2.73)]).attrs["warnings"]
+    assert "--baseline" not in mw.fit(mw.processing.baseline(cube), [(2.67, 2.73)]).attrs.get("warnings", "")

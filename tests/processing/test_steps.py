@@ -126,6 +126,21 @@ def test_a_rolling_baseline_goes_whatever_the_peaks_sign(options):
     assert difference(processing.baseline(cube + roll, **options), cube) < 0.008
 
 
+@pytest.mark.parametrize(("width", "height"), [(1.2, 0.01), (0.5, 0.005)])
+def test_a_low_broad_hump_is_not_baseline(width, height):
+    top = CUBE.real.max().item()
+    hump = height * top * np.exp(-np.log(16) * ((CUBE["f2"] - 4.9) / width) ** 2)
+    kept = processing.baseline(CUBE.real + hump + 0.02 * top) - processing.baseline(CUBE.real)
+    core = {"f2": slice(4.9 + width / 2, 4.9 - width / 2)}
+    np.testing.assert_allclose(kept.sel(core).sum("f2") / hump.sel(core).sum(), 1, atol=0.1)
+
+
+def test_the_baseline_does_not_follow_noise():
+    noise = CUBE.real.copy(data=np.random.default_rng(0).normal(size=CUBE.shape))
+    noise = processing.window(noise, 10)
+    assert (processing.baseline(noise + 5) - noise).std() < 0.25 * noise.std()
+
+
 def test_a_spectrum_without_baseline_is_named(measured):
     with pytest.warns(mw.MultiwayWarning, match="free of signal"):
         processing.baseline(mw.read(measured / "dosy-gsp.nc"))
@@ -170,6 +185,12 @@ def test_reference_deconvolution_gives_the_width_asked_for():
 def test_water_is_named_as_a_poor_reference(measured):
     with pytest.warns(mw.MultiwayWarning, match="less steady"):
         processing.deconvolve(mw.read(measured / "bruker-oneshot-water"), (4.12, 4.26))
+
+
+@pytest.mark.parametrize(("name", "region"), [("cpmg", (7.24, 7.32)), ("t1ir", (2.46, 2.54))])
+def test_a_multiplet_is_named_as_a_poor_reference(measured, name, region):
+    with pytest.warns(mw.MultiwayWarning, match="ripples"):
+        processing.deconvolve(mw.read(measured / f"bruker-{name}"), region)
 
 
 def test_normalisation_keeps_decays_and_evens_out_samples():
