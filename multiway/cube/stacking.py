@@ -1,7 +1,7 @@
 """Joining the spectra of several samples into one cube."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 
 import numpy as np
@@ -38,7 +38,8 @@ def stack(cubes: Sequence[xr.DataArray], *, names: Sequence[str] | None = None) 
     array([[1., 2., 3.],
            [1., 2., 3.]])
     """
-    cubes = [validate(cube) if "f2" not in getattr(cube, "dims", ()) else cube for cube in cubes]
+    # A reader may attach the steps of a series only after stacking, so those are not checked here.
+    cubes = [one if isinstance(one, xr.DataArray) and "f2" in one.dims else validate(one) for one in cubes]
     if not cubes or (names is not None and len(names) != len(cubes)):
         raise DataError(f"There are {len(cubes)} cubes to stack. Give at least one, and one name for each.")
     sources = [next(iter(notes(cube, "source")), f"spectrum {k + 1}") for k, cube in enumerate(cubes)]
@@ -58,10 +59,21 @@ def stack(cubes: Sequence[xr.DataArray], *, names: Sequence[str] | None = None) 
     common = [name for name in parts[0].coords if all(name in part.coords for part in parts)]
     parts = [part.drop_vars(part.coords.keys() - common).drop_encoding() for part in parts]
     joined = xr.concat(parts, "mixture", coords="minimal", compat="override", join="override")
-    joined = joined.assign_coords(mixture=_distinct([str(name) for name in joined["mixture"].values]))
+    joined = joined.assign_coords(mixture=distinct(map(str, joined["mixture"].values)))
     joined.attrs = _shared_attributes(cubes, names)
     joined = with_notes(joined, "history", f"stacked {len(cubes)} sources along mixture", *history)
     return with_notes(joined, "assumptions", *assumptions).rename("intensity")
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Number the repeats of a name, and name a blank by its position."""
+    seen: Counter[str] = Counter()
+    unique = []
+    for position, name in enumerate(names, 1):
+        name = name or str(position)
+        seen[name] += 1
+        unique.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return unique
 
 
 def _check_alike(first: xr.DataArray, other: xr.DataArray, pair: str) -> None:
@@ -104,6 +116,11 @@ def _scaling(cubes: Sequence[xr.DataArray], names: Sequence[str]) -> tuple[list[
         elif values.any() and not values.all():
             silent = ", ".join(name for name, value in zip(names, values, strict=True) if not value)
             assumptions.append(f"The {words} of {silent} is not known, so no spectrum was scaled for it.")
+    if len(settings := {cube.attrs.get("receiver_settings", "") for cube in cubes} - {""}) > 1:
+        assumptions.append(
+            f"The spectra were recorded with different settings ({'; '.join(sorted(settings))}), and were not "
+            "scaled for them. To compare amounts between samples, use an internal standard."
+        )
     fields = [cube["f2"].attrs["frequency"] for cube in cubes if "frequency" in cube["f2"].attrs]
     if fields and max(fields) > 1.01 * min(fields):
         assumptions.append(
@@ -129,15 +146,6 @@ def _short_names(sources: Sequence[str]) -> list[str]:
     shared = set.intersection(*({*enumerate(path.parts)} for path in paths))
     names = ["/".join(part for k, part in enumerate(path.parts) if (k, part) not in shared) for path in paths]
     return [name or path.name for name, path in zip(names, paths, strict=True)]
-
-
-def _distinct(names: list[str]) -> list[str]:
-    seen: Counter[str] = Counter()
-    distinct = []
-    for name in names:
-        seen[name] += 1
-        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    return distinct
 
 
 def _shared_attributes(cubes: Sequence[xr.DataArray], names: Sequence[str]) -> dict[str, object]:

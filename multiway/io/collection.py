@@ -12,7 +12,7 @@ from multiway.cube.notes import with_notes
 from multiway.cube.schema import series_dims
 from multiway.cube.stacking import stack
 from multiway.io.options import ReadOptions
-from multiway.io.series import complete_series
+from multiway.io.series import complete_series, kind_of_recovery
 from multiway.io.steps import experiment_from_name
 from multiway.io.transform import transform
 from multiway.physics.units import quantity
@@ -24,7 +24,7 @@ def combine(cubes: Sequence[xr.DataArray], options: ReadOptions) -> xr.DataArray
     """Stack cubes along ``mixture``, or along the series that the user's list or the files' names describe."""
     if any(series_dims(one) for one in cubes):
         return stack([transform(one) for one in cubes])
-    listed = options.gives_gradients or options.delays is not None or options.pulses is not None
+    listed = options.gives_steps
     experiment, delays = options.experiment or _experiment(cubes), None if listed else _delays(cubes)
     recovers = experiment or all(re.search(r"(?i)t1(?!\d)", _name(one)) for one in cubes)
     is_series = listed or (delays is not None and recovers)
@@ -81,11 +81,9 @@ def _delays(cubes: Sequence[xr.DataArray]) -> np.ndarray | None:
 
 
 def _along_tau(cube: xr.DataArray, delays: np.ndarray, experiment: str | None) -> xr.DataArray:
-    if experiment is None:
-        first, last = np.nan_to_num(cube.values[[0, -1]])
-        inverted = np.vdot(first, last).real < -0.2 * np.vdot(last, last).real
-        experiment = "inversion-recovery" if inverted else "saturation-recovery"
     cube = cube.drop_vars("mixture").rename(mixture="tau").assign_coords(tau=delays)
+    # The law of an inversion recovery has a free efficiency, so it suits any recovery.
+    experiment = experiment or kind_of_recovery(cube) or "inversion-recovery"
     assumption = (
         f"The times in the files' names were taken as delays, and the experiment as {experiment}. "
         "To override that, give --delays or --experiment."

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from multiway.errors import DataError
 from multiway.io.limits import MAX_PARAMETER_BYTES
+from multiway.io.text import read_text
 
 
 def find(folder: Path, *names: str) -> Path | None:
@@ -26,8 +27,6 @@ def entries(folder: Path) -> list[Path]:
 
 def read_parameter_text(path: Path, encoding: str | None = None) -> str:
     """Return the text of a parameter file or a list."""
-    from multiway.io.text import read_text
-
     if not path.is_file() or path.stat().st_size > MAX_PARAMETER_BYTES:
         raise DataError(
             f"{path} is not a text file of at most {MAX_PARAMETER_BYTES // 2**20} MiB, "

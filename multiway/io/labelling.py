@@ -1,7 +1,5 @@
 """Small steps that several readers share on the way from arrays to a cube."""
 
-from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +12,24 @@ from multiway.physics.nuclei import nucleus_name
 
 Coordinate = tuple[str, Any, dict[str, Any]]
 
+LABELS = {
+    "intensity": {"units": "1", "long_name": "intensity"},
+    "f1": {"units": "ppm", "long_name": "chemical shift, indirect dimension"},
+    "f2": {"units": "ppm", "long_name": "chemical shift"},
+    "b": {"units": "s m-2", "long_name": "diffusion weighting"},
+    "g": {"units": "T m-1", "long_name": "gradient strength"},
+    "tau": {"units": "s", "long_name": "relaxation delay"},
+    "pulse": {"units": "s", "long_name": "pulse length"},
+}
+
 
 def shift_axis(
-    dim: str, ppm: Array, origin: object, nucleus: str = "", frequency: float | None = None
+    dim: str, ppm: Array, origin: object, nucleus: str | None = None, frequency: float | None = None
 ) -> Coordinate:
     """Return a spectral coordinate, with the nucleus and the frequency in MHz where they are known."""
     if not np.isfinite(ppm).all() or (len(ppm) > 1 and ppm[0] == ppm[-1]):
         raise DataError(f"The {dim} axis of {origin} has no width, or is not finite. Export the file again.")
-    attributes = {"units": "ppm", "nucleus": nucleus_name(nucleus), "frequency": frequency}
+    attributes = {"units": "ppm", "nucleus": nucleus_name(nucleus or ""), "frequency": frequency}
     return dim, ppm, {key: value for key, value in attributes.items() if value}
 
 
@@ -35,17 +43,6 @@ def dimension_names(options: ReadOptions, count: int, path: Path) -> list[str]:
             f"--axes must name the {count} dimensions of {path} in order, one of them f2, as in mixture,f2."
         )
     return names
-
-
-def distinct(names: Iterable[str]) -> list[str]:
-    """Number the names that are blank or repeated, so that each selects one spectrum."""
-    seen: Counter[str] = Counter()
-    unique = []
-    for position, name in enumerate(names, 1):
-        name = name or str(position)
-        seen[name] += 1
-        unique.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    return unique
 
 
 def remaining_delay(fids: Array, delay: float) -> float:

@@ -11,6 +11,8 @@ from multiway.physics.units import quantity
 
 Values = str | os.PathLike[str] | Sequence[float | str]
 
+_LONGEST_DELTA = 0.2
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
@@ -61,6 +63,11 @@ class ReadOptions:
         return self.b is not None or self.gradients is not None
 
     @property
+    def gives_steps(self) -> bool:
+        """Whether the user lists the steps of a series of any kind."""
+        return self.gives_gradients or self.delays is not None or self.pulses is not None
+
+    @property
     def gives_timing(self) -> bool:
         """Whether the user overrides the timing, so that stored b-values no longer hold."""
         return (self.delta, self.big_delta, self.sequence) != (None, None, None)
@@ -71,4 +78,6 @@ def _duration(given: float | str, name: str) -> float:
     seconds = quantity(given, "time", flag)
     if seconds <= 0:
         raise DataError(f"{flag} must be positive, not {given}. Give a duration such as 8ms.")
+    if name == "delta" and seconds > _LONGEST_DELTA:
+        raise DataError(f"No gradient pulse lasts {seconds:g} s. Give {flag} with its unit, as {seconds:g}ms.")
     return seconds

@@ -47,6 +47,10 @@ class Parameters:
             raise DataError(f"{self.origin} has {name} = {value:g}. Copy it again from the spectrometer.")
         return value
 
+    def listed(self, *names: str) -> str:
+        """Put those of some parameters that are present in words, as ``scans = 8, gain = 30``."""
+        return ", ".join(f"{name} = {self.text(name)}" for name in names if name in self)
+
     def numbers(self, name: str) -> Array:
         """Return every value of a parameter."""
         return np.array([self.number(name, index=k) for k in range(len(self.entries.get(name) or [""]))])

@@ -13,11 +13,12 @@ from typing import Any
 import xarray as xr
 
 from multiway.cube.notes import notes, with_notes
-from multiway.cube.schema import series_dims
+from multiway.cube.schema import SPECTRAL, series_dims
 from multiway.errors import DataError, MultiwayWarning
 from multiway.io import archive
 from multiway.io.collection import combine
 from multiway.io.folders import entries
+from multiway.io.labelling import LABELS
 from multiway.io.options import ReadOptions
 from multiway.io.series import complete_series
 from multiway.io.transform import transform
@@ -40,7 +41,6 @@ _FORMATS = (
     "tables",
 )
 _DEEPEST, _MOST_ENTRIES = 6, 20_000
-_LONG_NAMES = {"f2": "chemical shift", "f1": "chemical shift, indirect dimension"}
 
 
 def read(source: Source | Sequence[Source], **options: Any) -> xr.DataArray:
@@ -187,10 +187,10 @@ def _members(folder: Path) -> tuple[ModuleType, list[Path], list[Path]]:
 def _described(cube: xr.DataArray) -> xr.DataArray:
     cube = cube.rename("intensity").copy(deep=False)
     stated = {name: value for name, value in cube.attrs.items() if not isinstance(value, str) or value}
-    cube.attrs = {"long_name": "intensity", "units": "1"} | stated
-    for dim in _LONG_NAMES.keys() & cube.coords.keys():
+    cube.attrs = LABELS["intensity"] | stated
+    for dim in set(SPECTRAL) & cube.coords.keys():
         if cube[dim].attrs.get("units") == "ppm":
-            cube[dim].attrs.setdefault("long_name", _LONG_NAMES[dim])
+            cube[dim].attrs.setdefault("long_name", LABELS[dim]["long_name"])
     return cube
 
 

@@ -18,6 +18,7 @@ import xarray as xr
 from multiway.cube.notes import notes, with_notes
 from multiway.cube.schema import STEPS, series_dims
 from multiway.errors import DataError
+from multiway.io.labelling import LABELS
 from multiway.io.lists import user_list
 from multiway.io.options import ReadOptions
 from multiway.io.steps import ANY_LIST
@@ -32,12 +33,6 @@ _LISTS: dict[str, tuple[str, str, Dimension]] = {
     "gradients": ("gradient", "g", "gradient"),
     "delays": ("tau", "tau", "time"),
     "pulses": ("pulse", "pulse", "time"),
-}
-_ATTRIBUTES = {
-    "b": {"units": "s m-2", "long_name": "diffusion weighting"},
-    "g": {"units": "T m-1", "long_name": "gradient strength"},
-    "tau": {"units": "s", "long_name": "relaxation delay"},
-    "pulse": {"units": "s", "long_name": "pulse length"},
 }
 
 
@@ -57,13 +52,30 @@ def complete_series(cube: xr.DataArray, options: ReadOptions) -> xr.DataArray:
         stated = cube.attrs.pop("experiment", None)
         if experiment := options.experiment or stated:
             cube["tau"].attrs["experiment"] = experiment
+        elif "experiment" not in cube["tau"].attrs and (experiment := kind_of_recovery(cube)):
+            cube["tau"].attrs["experiment"] = experiment
+            how = "change sign" if experiment == "inversion-recovery" else "grow from nothing"
+            remark = f"The peaks {how}, so this was taken as {experiment}. If it is not, give --experiment."
+            cube = with_notes(cube, "assumptions", remark)
     elif options.experiment is not None:
         raise DataError("--experiment was given, but the data hold no delays. List them with --delays.")
     if "nonuniformity" in cube.attrs and "b" in cube.coords:
         cube["b"].attrs["nonuniformity"] = cube.attrs.pop("nonuniformity")
-    for name in _ATTRIBUTES.keys() & cube.coords.keys():
-        cube[name].attrs = _ATTRIBUTES[name] | cube[name].attrs
+    for name in {"b", "g", "tau", "pulse"} & cube.coords.keys():
+        cube[name].attrs = LABELS[name] | cube[name].attrs
     return cube
+
+
+def kind_of_recovery(cube: xr.DataArray) -> str | None:
+    """Tell a recovery by its spectra or FIDs at the shortest and longest delay. A decay may be many things."""
+    if "tau" not in cube.dims or cube.chunks or cube["tau"].dtype.kind not in "iuf":
+        return None
+    ends = cube.isel(tau=cube["tau"].values.argsort()[[0, -1]]).transpose("tau", ...).values
+    first, last = np.nan_to_num(ends.reshape(2, -1).astype(complex), posinf=0, neginf=0)
+    start, end = np.linalg.norm(first), np.linalg.norm(last)
+    if np.vdot(first, last).real < -0.3 * start * end and min(start, end) > 0.2 * max(start, end):
+        return "inversion-recovery"
+    return "saturation-recovery" if start < 0.2 * end else None
 
 
 def _with_list(cube: xr.DataArray, option: str, options: ReadOptions) -> xr.DataArray:
@@ -81,7 +93,7 @@ def _with_list(cube: xr.DataArray, option: str, options: ReadOptions) -> xr.Data
     if name == "g" and "b" in cube.coords:
         cube = _rescaled(cube, values)
     kept = cube[name].attrs if name in cube.coords else {}
-    cube = cube.assign_coords({name: (dim, values, kept | _ATTRIBUTES[name])})
+    cube = cube.assign_coords({name: (dim, values, kept | LABELS[name])})
     if name == "b":
         cube = cube.drop_vars("g", errors="ignore")
     return with_notes(with_notes(cube, "assumptions", *assumptions), "history", f"{name} taken from --{option}")
@@ -125,7 +137,7 @@ def _with_b_values(
         assumptions.append("The nucleus is not known, so the b-values are those of 1H. For another, give --b.")
     kept = cube["b"].attrs if "b" in cube.coords else {}
     b = timing.b_values(cube["g"].values, gamma or PROTON)
-    cube = cube.assign_coords(b=(cube["g"].dims, b, kept | _ATTRIBUTES["b"]))
+    cube = cube.assign_coords(b=(cube["g"].dims, b, kept | LABELS["b"]))
     step = (
         f"b-values for a {timing.sequence} sequence with δ = {np.multiply(timing.delta or 0, 1e3):.5g} ms "
         f"and Δ = {np.multiply(timing.big_delta or 0, 1e3):.5g} ms"

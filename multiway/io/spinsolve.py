@@ -14,7 +14,7 @@ from multiway.io.limits import check_size
 from multiway.io.lists import read_list
 from multiway.io.options import ReadOptions
 from multiway.io.parameters import Parameters
-from multiway.io.steps import UNKNOWN_ROWS, Steps, experiment_from_name, labelled
+from multiway.io.steps import CORRELATIONS, UNKNOWN_ROWS, Steps, experiment_from_name, labelled
 from multiway.io.text import first_bytes
 from multiway.numerics.arrays import Array
 from multiway.physics.gradients import Timing
@@ -45,7 +45,7 @@ def read(path: Path, options: ReadOptions) -> xr.DataArray:
     name = acqu.text("experiment") or acqu.text("Protocol")
     if re.search("bulk|t1irt2", name.lower()):
         raise DataError(f"{folder} is a {name} experiment, which records echoes and no spectra. Give another.")
-    if re.search("cosy|h[sm][qb]c|hetcor|jres|[nr]oesy|tocsy", name.lower()):
+    if re.search(CORRELATIONS, name):
         raise DataError(f"{folder} has an indirect spectral dimension. Export it as JCAMP-DX, and read that.")
     fids = _read_fids(data)
     if fids.shape[1] != acqu.integer("nrPnts", fids.shape[1]):
@@ -63,7 +63,8 @@ def read(path: Path, options: ReadOptions) -> xr.DataArray:
         steps = _steps(folder, acqu, name, options)
         dimensions = [replace(steps, gamma=magnetogyric_ratio(nucleus or "")).matching(len(fids))]
     values = fids.conj() if dimensions else fids[0].conj()
-    return labelled(values, dimensions, acquisition=acquisition, format="Spinsolve, raw", pulse_program=name)
+    stated = {"pulse_program": name, "receiver_settings": acqu.listed("nrScans", "rxGain")}
+    return labelled(values, dimensions, acquisition=acquisition, format="Spinsolve, raw", **stated)
 
 
 def _read_parameters(path: Path, encoding: str | None) -> Parameters:

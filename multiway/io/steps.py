@@ -17,6 +17,7 @@ _EXPERIMENTS = {
     "inversion-recovery": r"t1_?-?ir|inv_?-?rec|inversion|double_pulse|(?<![a-z])ir(?![a-z])",
     "cpmg": r"cpmg|hahn|project|t1rho|(?<![a-z])t2(?!\d)",
 }
+CORRELATIONS = r"(?i)cosy|tocsy|[nr]oesy|h[sm][qb]c|hetcor|jres"
 ANY_LIST = "--gradients, --delays or --pulses"
 _FLAGS = {"gradient": "--gradients or --b", "tau": "--delays", "pulse": "--pulses"}
 
@@ -61,13 +62,6 @@ UNKNOWN_ROWS = Steps("row").assuming(
     "The rows step through no list of gradients, delays or pulses, so no law is assumed for them. "
     f"If they follow one, give {ANY_LIST}."
 )
-
-
-def shift_axis(dim: str, ppm: Array, frequency: float, nucleus: str | None) -> xr.Variable:
-    """Return the coordinate of a spectral dimension."""
-    return xr.Variable(
-        dim, ppm, {"units": "ppm", "frequency": frequency} | ({"nucleus": nucleus} if nucleus else {})
-    )
 
 
 def labelled(values: Array, dimensions: Sequence[Steps], **attributes: object) -> xr.DataArray:

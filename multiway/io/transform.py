@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from multiway.cube.notes import with_notes
+from multiway.io.labelling import shift_axis
 from multiway.io.limits import check_size
-from multiway.io.steps import shift_axis
 from multiway.numerics.arrays import Array
 from multiway.processing.raw import Acquisition, Window, fourier, ppm_axis, spectrum_from_fid
 
@@ -60,7 +60,9 @@ def _planes(fids: xr.DataArray, direct: Acquisition, indirect: Indirect) -> xr.D
     )
     for dim, axis in axes.items():
         size = cube.sizes[dim]
-        cube.coords[dim] = shift_axis(dim, ppm_axis(axis, size), axis.frequency, axis.nucleus)
+        cube.coords[dim] = shift_axis(
+            dim, ppm_axis(axis, size), fids.attrs["source"], axis.nucleus, axis.frequency
+        )
         cube = with_notes(
             cube, "history", f"Fourier transform of {dim} to {size} points; window: {axis.window}"
         )

@@ -117,3 +117,8 @@ def test_a_remark_names_the_samples_that_it_holds_for():
 def test_refusals_name_the_files(first, second, cause):
     with pytest.raises(mw.DataError, match=f"one.* and two.*{cause}"):
         mw.stack([first, second])
+
+
+def test_datasets_of_intensity_are_stacked():
+    cube = xr.DataArray([1.0, 2, 3], {"f2": [3.0, 2, 1]}, name="intensity")
+    np.testing.assert_array_equal(mw.stack([cube.to_dataset(), cube]), [cube, cube])

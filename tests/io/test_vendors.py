@@ -192,3 +192,19 @@ def test_jeol_planes(tmp_path, kind):
     assert mw.read(path).sel(f2=list(LINES), method="nearest").idxmax("f1").values == pytest.approx(
         [120, 30], abs=1.5
     )
+
+
+@pytest.mark.parametrize(
+    ("array", "values", "shape"),
+    [("(gt1,gzlvl1)", {"gt1": GRADIENTS / 100}, 6), ("(d2,gzlvl1)", {"d2": GRADIENTS}, 6),
+     ("gt1,gzlvl1", {"gt1": [0.002, 0.004]}, 12)],
+)  # fmt: skip
+def test_varian_arrays_that_the_stored_b_values_do_not_describe(tmp_path, array, values, shape):
+    folder = write_varian(tmp_path / "a.fid", fids(np.ones((shape, 2))), **DOSY | values | {"array": array})
+    assert "b-values" in refusal(folder)
+
+
+@pytest.mark.parametrize("scans", [4, 16])
+def test_settings_that_are_not_scaled_for_are_named_if_they_differ(tmp_path, scans):
+    folders = [write_spinsolve(tmp_path / str(k), fids([1, 1]), nrScans=n) for k, n in enumerate((4, scans))]
+    assert ("nrScans = 16" in mw.read(folders).attrs.get("assumptions", "")) == (scans == 16)

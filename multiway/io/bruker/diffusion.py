@@ -55,6 +55,7 @@ def gradient_steps(experiment: Experiment) -> Steps | None:
                 assumption
             )
         listed, doubts = _checked(listed, peaks, shape)
+        doubts += _reduced_strength(experiment) if peaks is None else []
         return replace(steps, coords={"g": listed}, origin=str(difflist)).assuming(*assumptions, *doubts)
     if peaks is None or shape is None:
         raise DataError(
@@ -112,6 +113,18 @@ def _shape_values(path: Path, experiment: Experiment) -> Array:
     parameters = read_parameters(path, experiment.options.encoding)
     count = len(parameters.entries.get("XYDATA", []))
     return np.array([parameters.number("XYDATA", index=k) for k in range(1, count)])
+
+
+def _reduced_strength(experiment: Experiment) -> list[str]:
+    """A ramp runs at GPZ per cent of its strength, and nothing tells whether difflist allows for that."""
+    channel = _channel(experiment)
+    percent = abs(experiment.acqus.number("GPZ", 100.0, index=channel))
+    if percent in (0, 100) or len({lobe.channel for lobe in lobes_of(experiment.program)}) > 1:
+        return []
+    return [
+        f"GPZ{channel} is {percent:g} %, and difflist was taken to allow for that. If it does not, every D is "
+        f"{(100 / percent) ** 2:.3g} times too small: give --gradients."
+    ]
 
 
 def _checked(listed: Array, peaks: Array | None, shape: Shape | None) -> tuple[Array, list[str]]:

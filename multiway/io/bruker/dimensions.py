@@ -13,7 +13,7 @@ from multiway.io.bruker.parameters import read_parameters
 from multiway.io.bruker.program import PulseProgram
 from multiway.io.bruker.relaxation import delay_steps, pulse_steps
 from multiway.io.folders import find
-from multiway.io.steps import UNKNOWN_ROWS, Steps
+from multiway.io.steps import CORRELATIONS, UNKNOWN_ROWS, Steps
 
 SHIFTS = Steps("f1")
 _QF = 1
@@ -42,7 +42,9 @@ def describe_dimensions(experiment: Experiment, sizes: list[int]) -> list[list[S
         raise DataError(f"{experiment.folder} has four dimensions, and three can be read. Extract a 3D part.")
     if not sizes:
         return []
-    if len(sizes) == 1 and _increments(experiment) and _holds_shifts(experiment, 0, False):
+    program = experiment.program
+    evolves = _increments(experiment) if program.is_whole else _is_plain_correlation(experiment)
+    if len(sizes) == 1 and evolves and _holds_shifts(experiment, 0, False):
         return [[SHIFTS]]
     series = [gradient_steps(experiment), delay_steps(experiment), pulse_steps(experiment, sizes[-1])]
     found = [steps for steps in series if steps is not None]
@@ -54,7 +56,7 @@ def describe_dimensions(experiment: Experiment, sizes: list[int]) -> list[list[S
             f"{experiment.folder} has three spectral dimensions, and two can be read. Extract planes."
         )
     free = [k for k in loop_order(experiment, len(sizes)) if k not in shifts]
-    if len(found) < len(free) and experiment.program.is_whole:
+    if len(found) < len(free) and program.is_whole:
         found += _unseen(experiment, found, [sizes[k] for k in free])
     found = _outer_first(experiment, found)
     described = {k: [SHIFTS] for k in shifts}
@@ -78,6 +80,13 @@ def _holds_shifts(experiment: Experiment, k: int, has_series: bool) -> bool:
     return mode > _QF or (not has_series and bool(re.search("cosy|hm[bq]c|jres", experiment.program.name)))
 
 
+def _is_plain_correlation(experiment: Experiment) -> bool:
+    """Whether the name is that of a 2D spectrum, so that any list beside it is left over."""
+    name = experiment.program.name
+    is_series = experiment.options.gives_steps or re.search("ste|led|dosy|t1|t2|ir", name)
+    return bool(re.search(CORRELATIONS, name)) and not is_series
+
+
 def _evolves(experiment: Experiment) -> bool:
     return any(re.search(r"\bd1?0\b", line.text) for line in experiment.program.scan)
 
@@ -99,10 +108,15 @@ def _unseen(experiment: Experiment, found: list[Steps], sizes: list[int]) -> lis
             if steps is None or len(steps) not in sizes or steps.dim in [one.dim for one in found]:
                 continue
             # In two dimensions a list that was left over may well fit, so the sequence's name must agree.
-            if len(sizes) > 1 or steps.experiment or (steps.timing and steps.timing.sequence):
+            if len(sizes) > 1 or _is_named(steps):
                 remark = f"{steps.origin} fits the data and was used, but the program was not seen to step it."
                 unseen.append(steps.assuming(remark))
     return unseen[: len(sizes) - len(found)]
+
+
+def _is_named(steps: Steps) -> bool:
+    """Whether the name of the sequence announces a series of this kind."""
+    return bool(steps.experiment or (steps.timing and steps.timing.sequence))
 
 
 def _outer_first(experiment: Experiment, found: list[Steps]) -> list[Steps]:
@@ -120,7 +134,8 @@ def _assigned(
     if len(found) > len(free):
         # A list that the program reads but never advances is a fixed value, not a series.
         stepped = [one for one in found if re.search(_STEPPING[one.dim], experiment.program.stepping)]
-        found = stepped or [one for one in found if len(one) in [sizes[k] for k in free]][-1:] or found[-1:]
+        fitting = [one for one in found if len(one) in [sizes[k] for k in free]] or found
+        found = stepped or sorted(fitting, key=_is_named)[-1:]
         if len(found) > len(free):
             raise DataError(
                 f"{experiment.folder} steps {' and '.join(one.dim for one in found)} in one dimension, "
@@ -151,6 +166,7 @@ def _planned_sizes(experiment: Experiment, k: int) -> list[int]:
     sizes = []
     if (setup := find(experiment.folder, f"acqu{k + 2}")) is not None:
         sizes.append(read_parameters(setup, experiment.options.encoding).integer("TD", 0))
-    if experiment.raw and len(experiment.acquired) == 2:
-        sizes.append(experiment.raw.stat().st_size // fid_bytes(experiment.acqus))
+    if experiment.raw and len(experiment.acquired) > 1:
+        others = math.prod(size for one, size in enumerate(recorded_sizes(experiment)) if one != k)
+        sizes.append(experiment.raw.stat().st_size // (fid_bytes(experiment.acqus) * others))
     return sizes

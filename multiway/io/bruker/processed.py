@@ -11,8 +11,9 @@ from multiway.io.bruker.binary import read_spectrum
 from multiway.io.bruker.dimensions import SHIFTS
 from multiway.io.bruker.experiment import SPECTRA, Experiment
 from multiway.io.folders import find
+from multiway.io.labelling import Coordinate, shift_axis
 from multiway.io.parameters import Parameters
-from multiway.io.steps import Steps, labelled, shift_axis
+from multiway.io.steps import Steps, labelled
 from multiway.numerics.arrays import Array
 from multiway.physics.nuclei import nucleus_name
 
@@ -90,8 +91,8 @@ def _is_magnitude(values: Array, spectral: list[Parameters], path: Path) -> bool
     return 2 in modes
 
 
-def _axis(dim: str, parameters: Parameters, fallback: str) -> xr.Variable:
+def _axis(dim: str, parameters: Parameters, fallback: str) -> Coordinate:
     size, frequency = parameters.integer("SI"), parameters.positive("SF")
     ppm = parameters.number("OFFSET") - np.arange(size) * parameters.positive("SW_p") / (frequency * size)
     nucleus = nucleus_name(parameters.text("AXNUC")) or nucleus_name(fallback)
-    return shift_axis(dim, ppm, frequency, nucleus)
+    return shift_axis(dim, ppm, parameters.origin, nucleus, frequency)

@@ -20,7 +20,7 @@ from multiway.processing.raw import Acquisition, Window
 
 _QUADRATURE: dict[int, Quadrature] = {1: "single", 4: "states", 5: "states-tppi", 6: "echo-antiecho"}
 _NON_UNIFORM = 2
-_OFFSET_ONLY = 2
+_OFFSET_ONLY, _GAUSSIAN_FILTERS = 2, (5, 6)  # values of BC_mod
 
 
 def read_raw(
@@ -49,14 +49,24 @@ def read_raw(
 def direct_acquisition(experiment: Experiment, points: int) -> tuple[Acquisition, list[str]]:
     """Return how FIDs of `points` points were recorded and processed, and what had to be assumed."""
     acqus = experiment.acqus
-    return _acquisition(experiment, acqus, _procs(experiment, 0), points, _group_delay(acqus))
+    procs = _procs(experiment, 0)
+    acquisition, assumptions = _acquisition(experiment, acqus, procs, points, _group_delay(acqus))
+    width = _solvent_filter(procs) if experiment.spectrum else 0.0
+    return replace(acquisition, solvent_filter=width * acquisition.frequency), assumptions
+
+
+def _solvent_filter(procs: Parameters) -> float:
+    """Return its width in ppm, if it is a Gaussian one at the carrier."""
+    repeatable = procs.integer("BC_mod", 0) in _GAUSSIAN_FILTERS and not procs.number("COROFFS", 0.0)
+    return max(procs.number("BCFW", 0.0), 0.0) if repeatable else 0.0
 
 
 def _steps_not_repeated(experiment: Experiment) -> str:
+    direct = _procs(experiment, 0)
     steps = {
         "linear prediction": any(procs.integer("ME_mod", 0) for procs in experiment.processed),
-        "solvent filter": _procs(experiment, 0).integer("BC_mod", 0) > _OFFSET_ONLY,
-        "window": _stored_window(_procs(experiment, 0), 1.0) is None,
+        "solvent filter": direct.integer("BC_mod", 0) > _OFFSET_ONLY and not _solvent_filter(direct),
+        "window": _stored_window(direct, 1.0) is None,
     }
     return " and ".join(name for name, used in steps.items() if used)
 
@@ -143,7 +153,7 @@ def _group_delay(acqus: Parameters) -> float:
     if (stated := acqus.number("GRPDLY", -1.0)) > 0:
         return stated
     firmware, decimation = acqus.integer("DSPFVS", 0), acqus.integer("DECIM", 1)
-    if acqus.integer("DIGMOD", 0) == 0 or decimation <= 1 or (firmware >= 14 and stated == 0):
+    if acqus.integer("DIGMOD", 1) == 0 or decimation <= 1 or (firmware >= 14 and stated == 0):
         return 0.0
     from nmrglue.fileio.bruker import bruker_dsp_table
 

@@ -23,8 +23,9 @@ def delay_steps(experiment: Experiment) -> Steps | None:
     kind = options.experiment or experiment_from_name(program.name)
     delay, counter = _stepped(program, "delay"), _stepped(program, "loopcounter")
     if not program.is_whole:
-        counted = kind == "cpmg" and experiment.list_file("vclist", "vc")
-        listed = kind or options.delays is not None or experiment.list_file("vdlist", "vd")
+        counted = (kind == "cpmg" or options.loop_time) and experiment.list_file("vclist", "vc")
+        spin_lock = kind == "cpmg" and _lone_vplist(experiment)
+        listed = (kind and not spin_lock) or options.delays is not None or experiment.list_file("vdlist", "vd")
         delay, counter = ("vd" if listed and not counted else None), ("c" if counted else None)
     if not (delay or counter):
         return None
@@ -47,18 +48,33 @@ def delay_steps(experiment: Experiment) -> Steps | None:
 
 
 def pulse_steps(experiment: Experiment, rows: int) -> Steps | None:
-    """Return the pulse lengths of a nutation; None if this is none."""
+    """Return the pulse lengths of a nutation or of a spin lock; None if no pulse is stepped."""
     program = experiment.program
-    listed = _stepped(program, "pulse") if program.is_whole else experiment.list_file("vplist", "vp") and "vp"
+    listed = _stepped(program, "pulse") if program.is_whole else _lone_vplist(experiment)
     grown = re.search(r"\bipu(\d+)\b", program.stepping)
     if experiment.options.pulses is not None and (listed or grown):
         return Steps("pulse")
     if listed:
         lengths, origin = _values(experiment, "pulse", str(listed))
+        if _is_spin_lock(experiment):
+            remark = "The pulses of the vplist were taken as spin locks, so the T2 that is fitted is T1ρ."
+            return Steps("tau", {"tau": lengths}, origin, "cpmg").assuming(remark)
         return Steps("pulse", {"pulse": lengths}, origin)
     if grown and (step := program.value(f"inp{grown[1]}")) > 0:
         return Steps("pulse", {"pulse": program.value(f"p{grown[1]}") + step * np.arange(rows)}, "the program")
     return None
+
+
+def _lone_vplist(experiment: Experiment) -> str | None:
+    """Without a program, a vplist beside a list of delays is taken to be left over."""
+    has_delays = experiment.list_file("vdlist", "vd") or experiment.list_file("vclist", "vc")
+    is_left_over = has_delays and experiment_from_name(experiment.program.name)
+    return "vp" if experiment.list_file("vplist", "vp") and not is_left_over else None
+
+
+def _is_spin_lock(experiment: Experiment) -> bool:
+    kind = experiment.options.experiment or experiment_from_name(experiment.program.name)
+    return kind == "cpmg" and not experiment.list_file("vdlist", "vd")
 
 
 def _stepped(program: PulseProgram, kind: str) -> str | None:

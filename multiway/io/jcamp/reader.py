@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 
 from multiway.cube.notes import with_notes
+from multiway.cube.stacking import distinct, stack
 from multiway.errors import DataError
 from multiway.io.jcamp import axes, topspin
 from multiway.io.jcamp.blocks import Block, Pages, check_claims, parse_blocks, read_pages
-from multiway.io.labelling import distinct
 from multiway.io.options import ReadOptions
-from multiway.io.steps import Steps, experiment_from_name, labelled
+from multiway.io.steps import CORRELATIONS, Steps, experiment_from_name, labelled
 from multiway.io.tables.headings import series_from_labels
 from multiway.io.text import first_text, read_text
+from multiway.io.transform import transform
 
-_CORRELATIONS = re.compile(r"cosy|tocsy|[nr]oesy|h[sm][qb]c|hetcor|jres", re.IGNORECASE)
 _MAGNITUDE_MODE = 2
 
 
@@ -86,8 +86,8 @@ def _rows(block: Block, pages: Pages, options: ReadOptions) -> tuple[list[Steps]
     name = block.text(".PULSESEQUENCE") or block.text("$EXPERIMENT")
     units = pages.indirect.units if pages.indirect else ""
     kind = options.experiment or experiment_from_name(name)
-    listed = options.gives_gradients or options.delays is not None or options.pulses is not None
-    if not listed and (re.search("HZ|PPM", units) or (block.is_fid and _CORRELATIONS.search(name))):
+    listed = options.gives_steps
+    if not listed and (re.search("HZ|PPM", units) or (block.is_fid and re.search(CORRELATIONS, name))):
         return [Steps("f1")], count
     if listed or positions is None or "SEC" not in units:
         return [Steps("mixture", experiment=kind if options.delays is not None else None)], count
@@ -117,12 +117,9 @@ def _stated(block: Block) -> dict[str, object]:
 
 def _joined(cubes: list[xr.DataArray], titles: list[str], path: Path, options: ReadOptions) -> xr.DataArray:
     """Stack the blocks of a compound file, which are named by their titles."""
-    from multiway.cube.stacking import stack
-    from multiway.io.transform import transform
-
     if any(cube.dims != cubes[0].dims or not set(cube.dims) <= {"f1", "f2"} for cube in cubes):
         raise DataError(f"{path} holds experiments of several kinds. Export each in a file of its own.")
-    spectra = [transform(cube) if "acquisition" in cube.attrs else cube for cube in cubes]
+    spectra = map(transform, cubes)
     cube = stack([one.assign_attrs(source=name) for one, name in zip(spectra, distinct(titles), strict=True)])
     series = series_from_labels(titles, "", options)
     cube = cube.drop_vars("mixture").rename(mixture=series.dim).assign_coords(series.coords)

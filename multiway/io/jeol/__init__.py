@@ -11,9 +11,10 @@ from multiway.errors import DataError
 from multiway.io.jeol.export import is_header, read_export
 from multiway.io.jeol.jdf import MAGIC, read_jdf
 from multiway.io.jeol.record import Record
+from multiway.io.labelling import shift_axis
 from multiway.io.options import ReadOptions
 from multiway.io.parameters import Parameters
-from multiway.io.steps import UNKNOWN_ROWS, Steps, experiment_from_name, labelled, shift_axis
+from multiway.io.steps import UNKNOWN_ROWS, Steps, experiment_from_name, labelled
 from multiway.io.text import first_bytes
 from multiway.io.transform import Indirect
 from multiway.physics.gradients import Timing
@@ -34,10 +35,11 @@ def read(path: Path, options: ReadOptions) -> xr.DataArray:
         raise DataError(f"{path} holds values that are not finite numbers. Copy it again from its source.")
     dimensions = [] if values.ndim == 1 else [_steps(record, options)]
     cube = labelled(values, dimensions, format="JEOL", pulse_program=parameters.text("experiment"))
+    cube.attrs["receiver_settings"] = parameters.listed("scans", "recvr_gain")
     for dim, ppm in record.shifts.items():
         axis = "x" if dim == "f2" else "y"
         cube.coords[dim] = shift_axis(
-            dim, ppm, parameters.positive(f"{axis}_freq") / 1e6, _nucleus(parameters, axis)
+            dim, ppm, path, _nucleus(parameters, axis), parameters.positive(f"{axis}_freq") / 1e6
         )
     if "f2" not in record.shifts:
         cube.attrs["acquisition"] = replace(

@@ -9,6 +9,7 @@ from multiway.cube.notes import with_notes
 from multiway.errors import DataError
 from multiway.io.labelling import shift_axis
 from multiway.io.options import ReadOptions
+from multiway.io.series import kind_of_recovery
 from multiway.io.toolbox import arrayed, as_fids
 from multiway.numerics.arrays import Array
 from multiway.physics.gradients import Timing
@@ -52,7 +53,7 @@ def read(fields: Fields, path: Path, options: ReadOptions) -> xr.DataArray:
         if not frequency or not width or lowest is None:
             raise DataError(f"{path} lacks sfrq, sw or sp, which its FIDs need. Save it with its spectra.")
         delay, zero, first = (_number(fields, name) or 0.0 for name in ("lrfid", "rp", "lp"))
-        return _as_recovery(as_fids(cube, frequency, width, lowest, "", delay, (zero, first)), options)
+        return as_fids(cube, frequency, width, lowest, "", delay, (zero, first))
     size = cube.sizes["f2"]
     scales = [fields[name].ravel() for name in ("Specscale", "Ppmscale") if name in fields]
     ppm = next((scale.real.astype(float) for scale in scales if len(scale) == size), None)
@@ -61,7 +62,7 @@ def read(fields: Fields, path: Path, options: ReadOptions) -> xr.DataArray:
     cube = cube.assign_coords(f2=shift_axis("f2", ppm, path, frequency=frequency))
     if options.raw:
         cube = with_notes(cube, "assumptions", f"{path} holds no FIDs, so its stored spectra were read.")
-    return _as_recovery(cube, options)
+    return _upright(cube, options)
 
 
 def _number(fields: Fields, name: str) -> float | None:
@@ -103,21 +104,13 @@ def _with_b_values(cube: xr.DataArray, fields: Fields, path: Path, options: Read
     return with_notes(cube.assign_coords(b=("gradient", stored * squares)), "assumptions", *notes)
 
 
-def _as_recovery(cube: xr.DataArray, options: ReadOptions) -> xr.DataArray:
-    """Recognise an inversion recovery by its change of sign, and turn it the right way up."""
-    if "tau" not in cube.dims or options.experiment not in (None, "inversion-recovery"):
+def _upright(cube: xr.DataArray, options: ReadOptions) -> xr.DataArray:
+    """Turn over an inversion recovery that was saved with its recovered peaks pointing down."""
+    if options.experiment not in (None, "inversion-recovery") or kind_of_recovery(cube) != "inversion-recovery":
         return cube
-    rows = np.nan_to_num(cube.transpose("tau", ...).values).reshape(cube.sizes["tau"], -1)
-    first, last = rows[cube["tau"].values.argmin()], rows[cube["tau"].values.argmax()]
-    if np.vdot(first, last).real > -0.3 * np.linalg.norm(first) * np.linalg.norm(last):
+    last = np.nan_to_num(cube.isel(tau=cube["tau"].values.argmax()).values.real.ravel())
+    if last @ np.abs(last) > 0:
         return cube
-    if options.experiment is None:
-        cube = cube.assign_coords(tau=cube["tau"].assign_attrs(experiment="inversion-recovery"))
-        cube = with_notes(
-            cube, "assumptions", "The peaks change sign, so this was taken as an inversion recovery."
-        )
-    if "acquisition" not in cube.attrs and last.real @ np.abs(last.real) < 0:
-        cube = with_notes(
-            cube.copy(data=-cube.values), "assumptions", "The recovery was upside down and was inverted."
-        )
-    return cube
+    return with_notes(
+        cube.copy(data=-cube.values), "assumptions", "The recovery was upside down and was inverted."
+    )

@@ -8,19 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from multiway.io.labelling import LABELS
 from multiway.version import FORMAT_VERSION, __version__
 
 # A cube's attributes that CF expects of the file. The rest stay on the variable.
 _GLOBAL = ("title", "history", "source", "assumptions", "warnings", "comment", "institution", "references")
-_DEFAULTS = {
-    "intensity": {"units": "1", "long_name": "intensity"},
-    "f1": {"units": "ppm", "long_name": "chemical shift, indirect dimension"},
-    "f2": {"units": "ppm", "long_name": "chemical shift"},
-    "b": {"units": "s m-2", "long_name": "diffusion weighting"},
-    "g": {"units": "T m-1", "long_name": "gradient strength"},
-    "tau": {"units": "s", "long_name": "relaxation delay"},
-    "pulse": {"units": "s", "long_name": "pulse length"},
-}
 
 
 def write(data: xr.DataArray | xr.Dataset, path: Path) -> None:
@@ -30,8 +22,9 @@ def write(data: xr.DataArray | xr.Dataset, path: Path) -> None:
         if variable.dtype.kind == "m":
             seconds = variable.values / np.timedelta64(1, "s")
             dataset = dataset.assign_coords({name: (variable.dims, seconds, variable.attrs | {"units": "s"})})
+    dataset = dataset.assign({name: one.astype("f4") for name, one in dataset.items() if one.dtype == "f2"})
     for name, variable in dataset.variables.items():
-        labels = {"long_name": str(name).replace("_", " ")} | _DEFAULTS.get(str(name), {})
+        labels = {"long_name": str(name).replace("_", " ")} | LABELS.get(str(name), {})
         variable.attrs = storable(labels | variable.attrs)
     stamp = {"Conventions": "CF-1.11", "multiway_format": FORMAT_VERSION, "multiway_version": __version__}
     dataset.attrs = storable(stamp | dataset.attrs | {"multiway_format": FORMAT_VERSION})

@@ -14,6 +14,7 @@ from multiway.io.tables.numbers import is_number
 
 MAX_CELLS = 30_000_000
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 
 
@@ -106,8 +107,16 @@ def _quoted_cells(line: str, delimiter: str) -> list[str]:
 
 
 def _filled(rows: Iterable[tuple[int, list[str]]]) -> list[Row]:
-    stripped = (Row(line, list(map(str.strip, cells))) for line, cells in rows)
+    stripped = (Row(line, _tidy(cells)) for line, cells in rows)
     return [row for row in stripped if any(row.cells)]
+
+
+def _tidy(cells: list[str]) -> list[str]:
+    """Strip the cells, and narrow the full-width numbers that East Asian keyboards type."""
+    cells = list(map(str.strip, cells))
+    if "".join(cells).isascii():
+        return cells
+    return [plain if is_number(plain := cell.translate(_NARROW)) else cell for cell in cells]
 
 
 def _score(lines: list[str], delimiter: str) -> float:

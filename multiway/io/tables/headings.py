@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multiway.io.labelling import Coordinate, distinct
+from multiway.cube.stacking import distinct
+from multiway.io.labelling import Coordinate
 from multiway.io.options import ReadOptions
 from multiway.physics.units import Dimension, unit_factor
 
@@ -21,7 +22,7 @@ _NAME = re.compile(
     "|".join(rf"(?<![^\W_])(?P<{name}>{entry[3]})(?![^\W_]|/[cm]?m\b)" for name, entry in _QUANTITIES.items()),
     re.IGNORECASE,
 )
-_LABEL = re.compile(r"(\D*?)[\s_]*([=:]?)\s*(\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)[\s_]*(.*)")
+_LABEL = re.compile(r"(\D*?)[\s_]*([=:]?)\s*((?:(?<![^=:\s])-)?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)[\s_]*(.*)")
 _LONG_TIMES = {"min": 60.0, "h": 3600.0}
 _GUARD = re.compile(r"^'(?=\s*[-=+@])")
 
@@ -42,13 +43,13 @@ def series_from_labels(labels: list[str], title: str, options: ReadOptions) -> S
     if len(parts) < max(2, len(labels)) or len({part[0].lower() for part in parts}) > 1:
         return named
     prefix, sign, _, unit = parts[0]
-    if prefix and not (sign or unit):
-        return named  # b1, b2, b3 are names
     values = np.array([float(part[2].replace(",", ".")) for part in parts])
+    if prefix and not (sign or unit) and all(part[2].isdigit() for part in parts):
+        return named  # b1, b2, b3 are names
     shared = _unit_in(title)
     units = [part[3] or shared for part in parts]
     name = _quantity(prefix or title, units[0], options)
-    listed = options.gives_gradients or options.delays is not None or options.pulses is not None
+    listed = options.gives_steps
     if name is not None and any(units):
         factors = [_factor(one, _QUANTITIES[name][1]) for one in units]
         if all(factors):

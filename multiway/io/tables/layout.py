@@ -92,7 +92,8 @@ def _is_point(row: Row, width: int) -> bool:
         return False
     if is_number(first):
         return count_numbers(rest) > 0 or all(cell.lower() in MISSING for cell in rest)
-    return count_numbers(rest) > 0 and len(first) < 30 and bool(_SPOILT.search(first))
+    lost = (width == 2 and not first) or (len(first) < 30 and _SPOILT.search(first))
+    return count_numbers(rest) > 0 and bool(lost)
 
 
 def _is_comment(row: Row) -> bool:
@@ -154,7 +155,7 @@ def _read(grid: _Grid, path: Path, decimal: str | None) -> Table:
             f"In {path}, the first shift is out of step, so {grid.lines[start]} was taken as headings."
         )
         start += 1
-    elif start and not firsts[start - 1] and (start > 1 or grid.headings):
+    elif start and not firsts[start - 1] and (start > 1 or grid.headings or len(grid.columns) == 2):
         assumptions.append(f"In {path}, {grid.lines[start - 1]} has no shift and was taken as headings.")
     headings, body, lines = (
         (grid.headings + grid.cells[:start])[::-1],

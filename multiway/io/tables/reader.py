@@ -153,7 +153,7 @@ def _series(headings: list[list[str]], other: str | None, path: Path, options: R
         for row in headings
     ]
     ranks = [
-        (one.dim != "mixture", len(set(row[1:])), row[1:] != numeric)
+        (one.dim != "mixture", "b" in one.coords, len(set(row[1:])), row[1:] != numeric)
         for one, row in zip(found, headings, strict=True)
     ]
     series = found[ranks.index(max(ranks))] if found else Series("mixture", {})

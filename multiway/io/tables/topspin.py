@@ -40,7 +40,7 @@ def read(text: str, path: Path, options: ReadOptions) -> xr.DataArray:
     if len(shape) == 1:
         return xr.DataArray(values, coords, ["f2"])
     top, bottom, unit = _limits(header, "F1", path)
-    listed = options.gives_gradients or options.delays is not None or options.pulses is not None
+    listed = options.gives_steps
     if unit == "PPM" and not listed:
         coords["f1"] = shift_axis("f1", np.linspace(top, bottom, shape[0]), path)
         return xr.DataArray(values, coords, ["f1", "f2"])

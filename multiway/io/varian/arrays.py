@@ -29,6 +29,8 @@ def describe_arrays(procpar: Parameters, options: ReadOptions) -> tuple[list[Ste
         raise DataError(
             f"{procpar.origin} arrays {procpar.text('array')}, two series of one kind. Extract one."
         )
+    if {"gradient", "gt1"} <= {steps.dim for steps in dimensions}:
+        raise DataError(f"{procpar.origin} arrays gt1, so each round has other b-values. Extract one round.")
     return dimensions, [_length(loop) for loop in loops]
 
 
@@ -36,7 +38,7 @@ def _values(procpar: Parameters, name: str) -> Array:
     try:
         return procpar.numbers(name)
     except DataError:
-        if name not in procpar or name in ("gzlvl1", "del", "pw", *_DELAYS):
+        if name not in procpar or name in ("gzlvl1", "del", "gt1", "pw", *_DELAYS):
             raise
         return np.array(procpar.entries[name])  # an arrayed flag, such as dm = 'n', 'y'
 
@@ -59,8 +61,12 @@ def _loops(group: dict[str, Array]) -> list[dict[str, Array]]:
 
 def _steps(procpar: Parameters, loop: dict[str, Array], options: ReadOptions) -> Steps:
     if "gzlvl1" in loop:
-        if "del" in loop and np.ptp(loop["del"]) and options.b is None:
-            raise DataError(f"{procpar.origin} changes del with every gradient, so b is not known. Give --b.")
+        changing = [name for name in ("del", "gt1", *_DELAYS) if name in loop and np.ptp(loop[name])]
+        if changing and options.b is None:
+            raise DataError(
+                f"{procpar.origin} changes {changing[0]} with every gradient, so the stored b-values do not "
+                "describe its decay. Give --b."
+            )
         return _gradient_steps(procpar, loop["gzlvl1"], options)
     if "del" in loop:
         return Steps("diffusion_time", {"diffusion_time": loop["del"]}, procpar.origin).assuming(

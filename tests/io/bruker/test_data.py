@@ -191,18 +191,17 @@ def correlation(first, second):
     return np.corrcoef(np.ravel(first), np.ravel(second))[0, 1]
 
 
-# TopSpin corrects the baseline of the real part alone, and filtered the solvent of the protein's spectrum.
+# TopSpin corrects the baseline of the real part alone. The protein's spectrum has a solvent filter.
 @pytest.mark.parametrize(
-    ("name", "part", "ppm"),
-    [("t1ir", "real", None), ("cpmg", "real", None), ("nutation", "imag", None), ("stebp-protein", "real", 6)],
+    ("name", "part"), [("t1ir", "real"), ("cpmg", "real"), ("nutation", "imag"), ("stebp-protein", "real")]
 )
-def test_raw_data_with_the_stored_parameters_match_topspin(measured, name, part, ppm):
+def test_raw_data_with_the_stored_parameters_match_topspin(measured, name, part):
     stored, fid = (
         mw.read(measured / f"bruker-{name}"),
         read_fids(measured / f"bruker-{name}", ReadOptions(raw=True)),
     )
     ours = spectrum_from_fid(fid, fid.attrs.pop("acquisition"), baseline=False)
     xr.testing.assert_allclose(ours["f2"].variable, stored["f2"].variable, rtol=0, atol=1e-4)
-    ours, stored = (getattr(cube.sel(f2=slice(None, ppm)), part) for cube in (ours, stored))
+    ours, stored = (getattr(cube, part) for cube in (ours, stored))
     assert correlation(ours, stored) > 0.999
     assert float(ours.std() / stored.std()) == pytest.approx(1, abs=0.01)

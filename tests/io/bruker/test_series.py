@@ -171,7 +171,7 @@ def test_lists_left_over_from_another_experiment_are_ignored(tmp_path):
         ),
         ({"pulseprogram": program("p1 ph1\n vd\n p2 ph2\n vd\n", "ivd")}, "mine", "cpmg", 2),
         ({"pulseprogram": program("p1 ph1\n vd*0.5\n p2 ph2\n vd*0.5\n", "ivd")}, "mine", "cpmg", 1),
-        ({"pulseprogram": None}, "mine", None, 1),
+        ({"pulseprogram": None}, "mine", "inversion-recovery", 1),
     ],
 )
 def test_the_kind_of_relaxation_experiment(tmp_path, files, name, experiment, factor):

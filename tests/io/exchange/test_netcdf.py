@@ -131,3 +131,9 @@ def test_a_pickle_in_a_zarr_store_is_refused(tmp_path):
     description.write_text(json.dumps(json.loads(description.read_text()) | {"filters": [{"id": "pickle"}]}))
     with pytest.raises(mw.DataError, match=r"(holds a |codec_id.: .)pickle"):
         mw.read(tmp_path / "cube.zarr")
+
+
+def test_half_precision_is_saved_as_single(tmp_path):
+    half = xr.DataArray(np.arange(6, dtype=np.float16).reshape(2, 3), dims=["mixture", "f2"])
+    mw.save(half, tmp_path / "half.nc")
+    np.testing.assert_array_equal(mw.load(tmp_path / "half.nc"), half)

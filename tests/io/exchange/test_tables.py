@@ -233,3 +233,26 @@ def test_a_matrix_that_may_be_a_2d_spectrum_says_so(read):
     ]
     with pytest.warns(mw.MultiwayWarning, match="--axes f1,f2"):
         read(delimited(rows))
+
+
+@pytest.mark.parametrize("heading", ["", "ppm,intensity\n"])
+def test_no_point_of_two_columns_is_lost_in_silence(read, heading):
+    points = "".join(f"{shift},{shift * shift % 7}.5\n" for shift in range(8, 0, -1))
+    assert read(f"{heading}９,1.5\n{points}")["f2"][0] == 9
+    for text in (f"{heading},1.5\n{points}", f"{heading}{points},1.5\n"):
+        assert "has no shift" in read(text).attrs["assumptions"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "name", "steps"),
+    [
+        ("ppm,tau_0.1,tau_2", "tau", [0.1, 2]),
+        ("ppm,g = -0.1 T/m,g = 0.2 T/m", "g", [-0.1, 0.2]),
+        ("ppm,tau-1 s,tau-2 s", "tau", [1, 2]),
+        ("b (s/m2),1e8,4e8\ng (G/cm),10,20", "b", [1e8, 4e8]),
+    ],
+)
+def test_more_ways_to_head_a_series(read, headings, name, steps):
+    points = "".join(f"\n{shift}.5,{shift * shift % 7},{shift % 3}" for shift in range(9))
+    timing = {"delta": "2ms", "big_delta": "50ms"} if name == "g" else {}
+    np.testing.assert_allclose(read(headings + points, **timing)[name], steps)
