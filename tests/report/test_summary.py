@@ -25,9 +25,10 @@ def test_concentrations_along_two_dimensions_are_all_shown(truth):
     assert panel.lines[0].get_xydata().tolist() == [[0, 1], [5, 5], [10, 9]]
 
 
-def test_concentrations_without_units_are_not_called_relative(truth):
+def test_amounts_are_headed_by_what_they_are(truth):
     table = summarise(mw.quantify(truth, concentration={1: 5}, sample="mixture 1")).tables[1]
     assert (table.title, table.headers) == ("Concentration", ["Mixture", "1 ethanol"])
+    assert summarise(mw.quantify(truth, protons=[5, 10])).tables[1].title == "Mole fraction"
 
 
 def test_an_empty_component_has_no_amounts(truth):

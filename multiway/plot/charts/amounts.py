@@ -88,5 +88,5 @@ def amount_heading(result: xr.Dataset, name: str) -> str:
     """Return what to call one of those variables."""
     if name != "concentration":
         return "Relative amount"
-    units = shorten(str(result[name].attrs.get("units", "")), 20)
-    return "Relative concentration" if units == "1" else Quantity("Concentration", units).heading
+    meaning, units = (str(result[name].attrs.get(key, "")) for key in ("long_name", "units"))
+    return Quantity((meaning or name).capitalize(), "" if units == "1" else shorten(units, 20)).heading
