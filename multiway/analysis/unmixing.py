@@ -13,6 +13,7 @@ from multiway.analysis.posing import Posed, pose
 from multiway.analysis.provenance import stamp
 from multiway.cube.chunking import is_streamed
 from multiway.cube.notes import with_notes
+from multiway.cube.numbering import row_numbers
 from multiway.cube.schema import validate
 from multiway.diagnostics.assessment import assess
 from multiway.diagnostics.findings import findings
@@ -85,6 +86,8 @@ def solve(posed: Posed, n_components: int | None, method: str | Method) -> xr.Da
     count = _count(solver, problem) if n_components is None else int(n_components)
     try:
         assessment = assess(problem, solver.fit(problem, count))
+        if n_components is None and 0 < assessment.plausible < count:
+            assessment = assess(problem, solver.fit(problem, assessment.plausible))
     except np.linalg.LinAlgError as error:
         raise DataError(
             f"{name_of(solver)} broke down on these data ({error}). Ask for fewer compounds, or another method."
@@ -149,5 +152,6 @@ def _step_names(posed: Posed) -> list[list[str]]:
         if labels is not None and labels.dtype.kind in "OUST":
             names.append([f"{series.name} {str(label)!r}" for label in labels.values])
         else:
-            names.append([f"{series.name} row {step + 1}" for step in range(series.size)])
+            rows = row_numbers(posed.layout.coords, series.name, series.size)
+            names.append([f"{series.name} row {row}" for row in rows])
     return names

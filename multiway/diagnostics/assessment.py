@@ -35,6 +35,19 @@ class Assessment:
     searched_rates: bool
     """The method itself imposed a law."""
 
+    @property
+    def negative(self) -> Array:
+        """Which components have a concentration clearly below zero."""
+        for series, profile in zip(self.problem.series, self.profiles, strict=True):
+            if series.name == "mixture":
+                return (profile < -0.05 - 3 * self.factors.stderr["mixture"]).any(axis=0)
+        return np.zeros(len(self.shares), bool)
+
+    @property
+    def plausible(self) -> int:
+        """The number of components that are neither empty nor a small difference between spectra."""
+        return int(np.sum((self.statuses != "empty") & ~(self.negative & (self.shares < 0.1))))
+
     def order(self) -> Array:
         """Sort by rising constant, else by falling share; known components first, empty ones last."""
         keys = [-self.shares]
@@ -61,7 +74,7 @@ def assess(problem: Problem, answer: Factors) -> Assessment:
     amounts = areas
     for series, profile in zip(problem.series, factors.profiles, strict=True):
         amounts = amounts * (
-            np.abs(np.nan_to_num(profile)).any(axis=0) if series.law else np.nanmean(np.abs(profile), axis=0)
+            np.abs(np.nan_to_num(profile)).max(axis=0) if series.law else np.nanmean(np.abs(profile), axis=0)
         )
     return Assessment(
         problem,

@@ -1,5 +1,6 @@
 """Reasons to doubt a result, in plain words, each with what to do next."""
 
+import re
 from collections.abc import Iterator
 
 from multiway.diagnostics import fit_checks, law_checks, resolution_checks
@@ -9,7 +10,8 @@ from multiway.diagnostics.naming import Names
 
 def findings(assessment: Assessment, step_names: list[list[str]], counted: bool) -> list[str]:
     """Return the warnings, first on what was found and then on the fit. `counted`: the data gave the count."""
-    return list(dict.fromkeys(_all(assessment, Names(assessment, step_names), counted)))
+    lines = dict.fromkeys(_all(assessment, Names(assessment, step_names), counted))
+    return [re.sub(r"(\d)%", r"\1 %", line) for line in lines]
 
 
 def _all(assessment: Assessment, names: Names, counted: bool) -> Iterator[str]:
@@ -21,6 +23,7 @@ def _all(assessment: Assessment, names: Names, counted: bool) -> Iterator[str]:
     if counted:
         yield from resolution_checks.hidden_neighbours(assessment, names)
     yield from law_checks.poor_sampling(assessment, names)
+    yield from law_checks.relaxation_groups(assessment)
     yield from fit_checks.no_convergence(assessment)
     bad = list(fit_checks.bad_spectra(assessment, names))
     causes = [*law_checks.varying_t1(assessment, names), *fit_checks.moving_peaks(assessment)]

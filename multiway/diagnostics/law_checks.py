@@ -55,6 +55,17 @@ def poor_sampling(assessment: Assessment, names: Names) -> Iterator[str]:
             )
 
 
+def relaxation_groups(assessment: Assessment) -> Iterator[str]:
+    """Relaxation alone sorts protons, not molecules, and the misfit says that it has not found them all."""
+    laws = [series.law for series in assessment.problem.series]
+    relaxes = len(laws) == 1 and laws[0] is not None and laws[0].constant in ("t1", "t2")
+    if relaxes and (assessment.statuses == "ok").sum() > 1 and assessment.residuals.misfit > 0.01:
+        yield (
+            "The protons of one molecule relax at different rates, so these components may be groups of protons "
+            "rather than compounds. For the time constant of each peak, use fit."
+        )
+
+
 def bent_profiles(assessment: Assessment, names: Names) -> Iterator[str]:
     """The data depart from the law smoothly, and by more than they scatter from step to step."""
     for axis, law, rates, _ in _laws(assessment):

@@ -37,25 +37,19 @@ def unresolved_components(assessment: Assessment, names: Names) -> Iterator[str]
     uncertainty = relative_errors(assessment)
     mixing = unit(np.nan_to_num(factors.mixing), 0)
     likeness = np.abs(mixing.T @ mixing) * real - np.eye(len(real))
-    pairs: dict[tuple[int, ...], float] = {}
-    for k in np.flatnonzero(real & (uncertainty > _UNCERTAIN)):
-        if likeness[k].max() > 0.9:
-            pair = tuple(sorted((k, likeness[k].argmax())))
-            pairs[pair] = max(pairs.get(pair, 0), uncertainty[k])
-        else:
-            yield (
-                f"The spectrum of {names.components([k])} is uncertain by {min(uncertainty[k], 1):.0%}. "
-                "Trust only its peaks that stand above spectra_stderr, or acquire more scans."
-            )
-    remedy = (
-        "Acquire more scans, or add a dimension in which they differ."
-        if any(series.law for series in problem.series)
-        else "Add a sample in which their ratio differs, or acquire more scans."
-    )
-    for pair, error in pairs.items():
+    vague, close = real & (uncertainty > _UNCERTAIN), likeness.max(axis=1) > 0.9
+    if (alone := np.flatnonzero(vague & ~close)).size:
         yield (
-            f"At this noise, {names.components(pair)} are too close to resolve well: where they overlap, "
-            f"peaks may go to the wrong one (a spectrum is uncertain by {min(error, 1):.0%}). {remedy}"
+            f"The spectrum of {names.components(alone)} is uncertain by up to {min(uncertainty[alone].max(), 1):.0%}. "
+            "Trust only its peaks that stand above spectra_stderr, or acquire more scans."
+        )
+    if (paired := np.flatnonzero(vague & close)).size:
+        pairs = sorted({names.components([k, likeness[k].argmax()]) for k in paired})
+        lawful = any(series.law for series in problem.series)
+        yield (
+            f"At this noise, {', and '.join(pairs)} are too close to resolve well: where they overlap, peaks may "
+            f"go to the wrong one (a spectrum is uncertain by {min(uncertainty[paired].max(), 1):.0%}). Acquire "
+            f"more scans, or add a {'dimension in which they differ' if lawful else 'sample with another ratio'}."
         )
 
 
@@ -77,14 +71,11 @@ def hidden_neighbours(assessment: Assessment, names: Names) -> Iterator[str]:
 
 def negative_amounts(assessment: Assessment, names: Names) -> Iterator[str]:
     """A concentration lies clearly below zero."""
-    for series, profile in zip(assessment.problem.series, assessment.profiles, strict=True):
-        if series.name == "mixture":
-            below = profile < -0.05 - 3 * assessment.factors.stderr[series.name]
-            if (negative := np.flatnonzero(below.any(axis=0) & (assessment.statuses == "ok"))).size:
-                yield (
-                    f"The amount of {names.components(negative)} is negative in some samples, so it is a "
-                    "difference between spectra, not a compound. Check the phases, or ask for fewer compounds."
-                )
+    if (negative := np.flatnonzero(assessment.negative & (assessment.statuses == "ok"))).size:
+        yield (
+            f"The amount of {names.components(negative)} is negative in some samples, so it is a difference "
+            "between spectra, not a compound. Check the phases, or ask for fewer compounds."
+        )
 
 
 def ambiguous_components(assessment: Assessment, names: Names) -> Iterator[str]:

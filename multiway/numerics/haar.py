@@ -7,8 +7,10 @@ import numpy as np
 
 from multiway.numerics.arrays import Array
 
+Levels = Iterator[tuple[Iterator[Array], Array]]
 
-def haar_levels(planes: Array) -> Iterator[tuple[Iterator[Array], Array]]:
+
+def haar_levels(planes: Array) -> Levels:
     """Yield the detail bands of each level, fine to coarse, and the points that one of their values spans.
 
     `planes` is stack × height × width; a 1D spectrum has height one. The last level is the mean.

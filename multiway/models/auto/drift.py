@@ -16,23 +16,67 @@ class Blurred:
     """The peaks of a series, as they are and blurred over several line widths."""
 
     def __init__(self, reduced: Reduced, noise: float) -> None:
-        from scipy.ndimage import gaussian_filter1d
-
         coordinates = reduced.coordinates.astype(float) / noise
         self.basis, directions = reduced.basis, len(coordinates)
         self.strong = (coordinates**2).sum(axis=0) > directions + 8 * np.sqrt(directions) + 25
         self.sharp = coordinates[:, self.strong]
-        width = round(line_widths(coordinates, 1.0)[0])
-        self.blur = lambda rows: gaussian_filter1d(binned(rows * self.strong, [width]), 3.0, axis=1) * width
-        self.blurred = self.blur(coordinates)
+        self.width = round(line_widths(coordinates, 1.0)[0])
+        self.blurred = self._blur(coordinates)
 
-    def lasting(self, mixing: Array) -> Array:
-        """Return which components keep their area when blurred, or when their negative lobes count too."""
+    def _blur(self, rows: Array) -> Array:
+        from scipy.ndimage import gaussian_filter1d
+
+        return gaussian_filter1d(binned(rows * self.strong, [self.width]), 3.0, axis=1) * self.width
+
+    def judge(self, mixing: Array) -> tuple[Array, Array]:
+        """Return which components are mostly drift, and which have a blurred peak of their own all the same.
+
+        Drift looks like the slope, the curvature or the dispersion mode of stronger components. Where it does
+        so only in part, it must also lose its area when blurred, and when its negative lobes count.
+        """
         mixing = self.basis.T @ mixing
-        sharp, blurred = (nnls(mixing, data).sum(axis=1) for data in (self.sharp, self.blurred))
+        spectra, blurred = nnls(mixing, self.sharp), nnls(mixing, self.blurred)
+        sharp = spectra.sum(axis=1)
         net = np.linalg.pinv(mixing) @ self.sharp.sum(axis=1)
-        return (blurred >= 0.55 * sharp) | (net >= 0.35 * sharp)
+        total = blurred.sum(axis=0)
+        tops = (total > np.roll(total, 1)) & (total >= np.roll(total, -1)) & (total > 0.003 * total.max())
+        own = (blurred[:, tops] > np.maximum(0.8 * total[tops], 10 * self.width)).any(axis=1)
+        fades = (blurred.sum(axis=1) < 0.55 * sharp) & (net < 0.35 * sharp)
+        return self._likeness_to_drift(mixing, spectra) > np.where(fades, 0.3, 0.7), own
+
+    def _likeness_to_drift(self, mixing: Array, spectra: Array) -> Array:
+        """Return the share of each least-squares spectrum that distortions of the stronger ones explain."""
+        whole = np.zeros((len(spectra), len(self.strong)))
+        whole[:, self.strong] = spectra
+        slopes = np.gradient(whole, axis=1)
+        dispersion = np.fft.irfft(1j * np.fft.rfft(whole), whole.shape[1])
+        distortions = np.array([slopes, np.gradient(slopes, axis=1), dispersion])[:, :, self.strong]
+        free, strengths = np.linalg.pinv(mixing) @ self.sharp, np.linalg.norm(spectra, axis=1)
+        likeness = np.zeros(len(spectra))
+        for k in np.flatnonzero(strengths < strengths.max()):
+            plain = spectra[strengths > strengths[k]]
+            bent = np.vstack([plain, *distortions[:, strengths > strengths[k]]])
+            before, after = (_unexplained(free[k], terms) for terms in (plain, bent))
+            # A shoulder looks like a slope too, but has no negative lobe.
+            has_lobe = np.sum(np.minimum(free[k], 0) ** 2) > 0.05 * np.sum(free[k] ** 2)
+            if has_lobe and len(bent) < len(free[k]) / 4:
+                likeness[k] = 1 - after / max(before, 1e-300)
+        return likeness
+
+    def without_lobes(self, mixing: Array, spectra: Array, least: float) -> Array:
+        """Give the main compound of each place what others hold there, if their blurred share is under `least`."""
+        blurred = nnls(self.basis.T @ mixing, self.blurred).repeat(self.width, axis=1)[:, : spectra.shape[1]]
+        lobes = np.where(blurred < least * blurred.sum(axis=0), spectra, 0)
+        main = blurred.argmax(axis=0)
+        spectra = spectra - lobes
+        spectra[main, np.arange(len(main))] += ((mixing.T @ mixing)[:, main] * lobes).sum(axis=0)
+        return spectra
 
     def profiles(self, spectra: Array) -> Array:
         """Return the profiles, spectrum × compound, that best fit the blurred data with these spectra."""
-        return self.basis @ np.linalg.lstsq(self.blur(spectra).T, self.blurred.T, rcond=None)[0].T
+        return self.basis @ np.linalg.lstsq(self._blur(spectra).T, self.blurred.T, rcond=None)[0].T
+
+
+def _unexplained(target: Array, terms: Array) -> float:
+    weights = np.linalg.lstsq(terms @ terms.T, terms @ target, rcond=None)[0]
+    return float(np.sum((target - weights @ terms) ** 2))

@@ -48,17 +48,30 @@ def discounted_gain(patches: Patches, gains: Array) -> float:
 def weigh(likelihood: Likelihood, smaller: State, larger: State) -> Evidence:
     """Return the evidence for `larger` over `smaller`."""
     patches, modes = likelihood.patches, likelihood.model.modes
-    chance = 10 + _OVERFIT * len(patches.places)
-    if larger.count > len(patches.values):
-        chance *= _WITHIN_SPAN
-    elif not (len(modes) == 1 and isinstance(modes[0], LawMode)):
-        # Free profiles are seldom mixtures of each other, so a real compound should raise the rank.
-        chance *= 3 if _is_dependent(larger.mixing) and not _is_dependent(smaller.mixing) else 1
     if _overstates_rank(likelihood, larger):
         return Evidence(0)
+    chance, gains = 10 + _OVERFIT * len(patches.places), smaller.costs - larger.costs
     # On an imperfect instrument the peaks of one compound disagree, and some of them alike.
     caution = 1 + min(likelihood.misfit / 2e-3, 1)
-    return Evidence(discounted_gain(patches, smaller.costs - larger.costs) / chance, caution)
+    faint = likelihood.energy / likelihood.energy.max()
+    if larger.count > len(patches.values):
+        # The far tails of two lines keep nearly one ratio, and would pass for a third compound.
+        chance, gains = _WITHIN_SPAN * chance, gains * (faint > 1e-6)
+    elif _completes_span(likelihood, smaller, larger):
+        return Evidence(max(float(gains.sum()) / chance, 2 * _DECISIVE * caution), caution)
+    if not (len(modes) == 1 and isinstance(modes[0], LawMode)) and _is_dependent(
+        larger.mixing, len(patches.values)
+    ):
+        # Free profiles are seldom mixtures of each other, so a real compound should raise the rank.
+        chance, gains = 3 * chance, gains * (faint > 1e-4)
+    return Evidence(discounted_gain(patches, gains) / chance, caution)
+
+
+def _completes_span(likelihood: Likelihood, smaller: State, larger: State) -> bool:
+    """Tell whether the new compound removes most of a large residual, which no coincidence can."""
+    before, after = (likelihood.energy_outside(state).sum() for state in (smaller, larger))
+    noise = SIZE * likelihood.floor.sum() * len(likelihood.values)
+    return larger.count < len(likelihood.values) and bool(before > max(8 * after, 30 * noise))
 
 
 def _overstates_rank(likelihood: Likelihood, state: State) -> bool:
@@ -71,8 +84,10 @@ def _overstates_rank(likelihood: Likelihood, state: State) -> bool:
     return bool(found < 0.02 * promised)
 
 
-def _is_dependent(mixing: Array) -> bool:
-    """Tell whether a profile lies far closer to the span of the others than to any one of them."""
+def _is_dependent(mixing: Array, directions: int) -> bool:
+    """Tell whether a profile lies far closer to the span of the others than to any one, with room to spare."""
+    if mixing.shape[1] > directions:
+        return bool(np.linalg.matrix_rank(mixing, tol=1e-3) < directions)
     gram = mixing.T @ mixing
     to_span = 1 / np.diag(np.linalg.inv(gram + 1e-12 * np.eye(len(gram))))
     to_nearest = 1 - ((gram - np.eye(len(gram))) ** 2).max(axis=1)

@@ -33,7 +33,7 @@ class Auto:
     Parameters
     ----------
     max_components
-        The most compounds to look for when their number is not given.
+        The most compounds to look for when their number is not given and no peaks move.
     signed
         Whether the spectra may have negative peaks.
     moving_peaks
@@ -105,9 +105,7 @@ class Auto:
         elif self.follows_peaks(problem):
             from multiway.models.auto.moving import fit_moving
 
-            solver = partial(
-                fit_moving, problem, count, lambda still, number: rigid_mixing(still, number, most)
-            )
+            solver = partial(fit_moving, problem, count, partial(rigid_mixing, most=most), signed)
         else:
             return fit_rigid(problem, count, most, signed)
         return replace(problem.remember(f"{count} by {self}", solver), scratch=False)
@@ -115,10 +113,11 @@ class Auto:
 
 def shows_movement(problem: Problem) -> bool:
     """Tell whether peaks move between samples, where a fit could follow them."""
-    if not _can_move(problem):
+    # Overlapping 2D magnitudes interfere, which moves their tops further than shifts do.
+    if not _can_move(problem) or (problem.magnitude and len(problem.axes) == 2):
         return False
     # In a long series, movement cannot leave all but a few singular values at the noise.
-    if len(problem.matrix) > 12 and moments(problem).has_exact_rank():
+    if len(problem.matrix) > 12 and moments(problem).has_exact_rank(3):
         return False
     from multiway.models.auto.moving import peaks_move
 

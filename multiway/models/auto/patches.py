@@ -10,7 +10,7 @@ import numpy as np
 
 from multiway.models.auto.reduction import Reduced
 from multiway.numerics.arrays import Array
-from multiway.numerics.haar import haar_levels
+from multiway.numerics.haar import Levels, haar_levels
 
 SIZE = 4
 _MOST = 500
@@ -41,7 +41,9 @@ class Patches:
         return float(np.sqrt(np.quantile(excess[strongest], quantile)))
 
 
-def find_patches(reduced: Reduced, shape: tuple[int, ...], noise: float) -> tuple[Patches, Patches]:
+def find_patches(
+    reduced: Reduced, shape: tuple[int, ...], noise: float, magnitude: bool
+) -> tuple[Patches, Patches]:
     """Return the strongest patches and those that differ most from the bulk, as a minor compound's do.
 
     They come twice: alone, and blended with their neighbours. Where peaks overlap, one patch can look pure
@@ -50,7 +52,10 @@ def find_patches(reduced: Reduced, shape: tuple[int, ...], noise: float) -> tupl
     strengths, axes = np.linalg.eigh(reduced.gram)
     whitening = (axes / np.sqrt(np.maximum(strengths / strengths[-1], 1e-10))).T
     plane = reduced.coordinates.reshape(len(axes), -1, shape[-1])
-    values, centres, extents = _strong_tiles(plane, noise, whitening)
+    # Where magnitudes overlap they interfere, which details would stress. Windowed 2D lines have no tails
+    # to remove, so their points do better as they are.
+    levels = iter([(iter([plane]), np.ones(2, int))]) if magnitude and len(shape) == 2 else haar_levels(plane)
+    values, centres, extents = _strong_tiles(levels, noise, whitening, square=plane.shape[1] > 1)
     keep = _select(values, whitening)
     cell = np.maximum(np.array(plane.shape[1:]) // (48 if len(shape) == 2 else 256), 4)
     places = np.unique(centres[keep] // cell, axis=0, return_inverse=True)[1].ravel()
@@ -58,23 +63,23 @@ def find_patches(reduced: Reduced, shape: tuple[int, ...], noise: float) -> tupl
     return Patches(alone, places), Patches(_blend(values, centres, extents, keep), places)
 
 
-def _strong_tiles(plane: Array, noise: float, whitening: Array) -> tuple[Array, Array, Array]:
+def _strong_tiles(levels: Levels, noise: float, whitening: Array, square: bool) -> tuple[Array, Array, Array]:
     """Return the values, centres and extents of the best tiles of every band."""
-    freedom = SIZE * len(plane)
+    freedom = SIZE * len(whitening)
     threshold = freedom + 6 * np.sqrt(2 * freedom) + 12
     quietest = whitening[0] / np.linalg.norm(whitening[0])
     found = []
     strongest, level = np.zeros((1, 1)), noise
-    for bands, stride in haar_levels(plane):
+    for bands, stride in levels:
         strongest = finer = _pool(strongest)
         # A window and zero filling make neighbours alike, which raises the noise of the coarser bands.
         limits = level, min(2 * level, 8 * noise)
         for details in bands:
             level = float(np.clip(_band_noise(details, quietest), *limits))
-            tiles, energy = _tile(details, level, square=plane.shape[1] > 1)
+            tiles, energy = _tile(details, level, square)
             # Seen from too far, any cluster of peaks looks like one pure line. Its energy is then falling.
             rows, columns = np.nonzero((energy > threshold) & (energy > 0.6 * finer))
-            values = tiles[:, rows, :, columns].reshape(-1, len(plane), SIZE).transpose(1, 2, 0)
+            values = tiles[:, rows, :, columns].reshape(-1, len(details), SIZE).transpose(1, 2, 0)
             values = values.astype(float) / level
             keep, extent = _select(values, whitening), stride * tiles.shape[2::2]
             centres = (np.column_stack([rows, columns])[keep] + 0.5) * extent

@@ -38,7 +38,10 @@ class Search:
         parameters = model.closest(basis @ unit(patches.values[:, -1], 0))
         along = np.einsum("rs,rns->ns", basis.T @ model.mixing(parameters), patches.values)
         outside = patches.energy - (along**2).sum(axis=0)
-        self.misfit = misfit or max(patches.misfit(outside, basis.shape[1] - 1, 0.2), LEAST_MISFIT)
+        self.misfit = misfit or max(
+            patches.misfit(outside, basis.shape[1] - 1, 0.2),
+            LEAST_MISFIT,
+        )
         self._candidates = self._distinct(parameters[:, np.argsort(outside / patches.energy)])
         self._inside = np.tensordot(model.mixing(self._candidates).T @ basis, patches.values, 1)
 

@@ -14,6 +14,7 @@ from multiway.models.auto.modes import FreeMode, LawMode
 from multiway.models.auto.patches import Patches, find_patches
 from multiway.models.auto.profiles import ProfileModel
 from multiway.models.auto.reduction import reduce
+from multiway.models.auto.ridges import tame_ridges
 from multiway.models.auto.search import LEAST_MISFIT, Search, Stage
 from multiway.models.compression import moments
 from multiway.models.protocol import Problem
@@ -47,9 +48,13 @@ class Separation:
 
     def __init__(self, problem: Problem, used: Array, least: int = 1) -> None:
         self.problem = problem
-        self.reduced = reduce(problem, used, least)
+        self.reduced, self.ridges = tame_ridges(
+            reduce(problem, used, least), problem.spectral_shape, problem.noise
+        )
         problem.progress(0.3)
-        self.patches, blended = find_patches(self.reduced, problem.spectral_shape, problem.noise)
+        self.patches, blended = find_patches(
+            self.reduced, problem.spectral_shape, problem.noise, problem.magnitude
+        )
         if not self.patches.values.size:
             raise NoPeaksError("No peak stands above the noise. Check the data, or acquire more scans.")
         self.search = self._start_search(blended)
@@ -61,43 +66,45 @@ class Separation:
         strict = Search(patches, basis, ProfileModel.of(series, self.reduced))
         off_main = patches.energy - (patches.values[:, -1] ** 2).sum(axis=0)
         impurity = patches.misfit(off_main, len(patches.values) - 1, 0.2)
-        if not any(one.law for one in series) or strict.misfit < max(1.7 * impurity, 3e-4):
+        follows_law = not any(one.law for one in series) or strict.misfit < max(1.7 * impurity, 3e-4)
+        if follows_law or strict.misfit > _GREATEST_BEND:
             # Data of exactly low rank have no flaws: what looks like one is overlap.
-            exact = moments(self.problem).has_exact_rank() and strict.misfit > LEAST_MISFIT
-            return Search(patches, basis, strict.model, LEAST_MISFIT) if exact else strict
-        if strict.misfit > _GREATEST_BEND:
-            return Search(patches, basis, strict.model, max(impurity, 0.02))
+            exact = moments(self.problem).has_exact_rank(20)
+            strict.misfit = LEAST_MISFIT if exact else strict.misfit if follows_law else max(impurity, 0.02)
+            return strict
         # Patches that are pure, yet follow no curve of the law, show an imperfect instrument. Held to the
         # law, the fit would explain each bent decay as two compounds.
         return Search(patches, basis, ProfileModel.of(series, self.reduced, strict.misfit), strict.misfit)
 
     def choose(self, most: int, expected: bool) -> Choice:
         """Add compounds while the data ask for them, up to `most`. Less evidence will do if `expected`."""
-        size = best = 1
-        counts = {1: 1}
+        size = best = found = 1
+        drifts = False
         while True:
-            evidence = self.search.stage(size + 1).evidence
-            if (
-                counts[best] >= most
-                or size > best + 2
-                or not (evidence.suggestive if expected else evidence.decisive)
-            ):
+            further = self.search.stage(size + 1)
+            if drifts and size + 1 >= len(self.reduced.gram):
+                real = np.zeros(1)  # with no spectrum to spare, drift cannot be told from a compound
+                break
+            real, drifting = self._judge(further.state) if further.evidence.suggestive else (np.zeros(1), False)
+            convincing = further.evidence.suggestive if expected else further.evidence.decisive
+            drifts = drifting if further.evidence.decisive else drifts
+            if found >= most or size > best + 2 or not convincing:
                 break
             size += 1
-            counts[size] = self._real(self.search.stage(size).state).sum()
-            best = size if counts[best] < counts[size] <= most else best
+            if found < real.sum() <= most:
+                best, found = size, int(real.sum())
         stage = self.search.stage(best)
-        real = self._real(stage.state)
         # Evidence for what is only drift is none for a compound.
-        more = evidence.suggestive and self._real(self.search.stage(size + 1).state).sum() > real.sum()
-        return Choice(stage, real, evidence if more else Evidence(0), drifts=size > real.sum())
+        more = further.evidence if real.sum() > found else Evidence(0)
+        return Choice(stage, self._judge(stage.state)[0], more, drifts)
 
-    def _real(self, state: State) -> Array:
-        """Return which components are compounds, and not drift."""
-        doubtful = len(self.problem.axes) == 1 and 1 < state.count < len(self.reduced.gram)
-        if doubtful and not self.is_signed(state.mixing):
-            return self.blurred.lasting(state.mixing * self.orientations(state.mixing))
-        return np.ones(state.count, bool)
+    def _judge(self, state: State) -> tuple[Array, bool]:
+        """Return which components are compounds, and whether any is mostly drift."""
+        testable = len(self.problem.axes) == 1 and 1 < state.count < len(self.reduced.gram)
+        if not testable or self.is_signed(state.mixing):
+            return np.ones(state.count, bool), False
+        drifting, own = self.blurred.judge(state.mixing * self.orientations(state.mixing))
+        return ~drifting | own | drifting.all(), bool(drifting.any())
 
     def polish(self, choice: Choice) -> tuple[Likelihood, State]:
         """Return the chosen profiles, refined on the patches without their neighbours."""

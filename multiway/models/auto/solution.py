@@ -22,11 +22,13 @@ def solve(separation: Separation, choice: Choice, signed: bool | None) -> Factor
     spectra, errors = _spectra(separation, likelihood, state, covariance, signed)
     if choice.drifts:
         # Patches feel drift more than areas do. What the correction changes counts as error too.
-        steady = model.closest(separation.blurred.profiles(spectra))
+        blurred, least = separation.blurred, min(2 * likelihood.misfit, 0.25)
+        steady = model.closest(blurred.profiles(blurred.without_lobes(state.mixing, spectra, least)))
         change = (steady - state.parameters).T
         covariance = covariance + change[:, :, None] * change[:, None] / 4
         state = likelihood.evaluate(steady, state.variances, state.noise)
         spectra, errors = _spectra(separation, likelihood, state, covariance, signed)
+        spectra = blurred.without_lobes(state.mixing, spectra, least)
 
     profiles, parameters, stderr = [], {}, {}
     scales, start = np.linalg.norm(model.combine(model.profiles(state.parameters)), axis=0), 0
@@ -74,4 +76,7 @@ def _spectra(
     recovery = Recovery(reduced.basis.T @ state.mixing * signs, problem.noise, misfit, signed, leaks)
     spectra, errors = recovery.solve(reduced.coordinates, problem.spectral_shape)
     spectra[signs < 0] *= -1
+    if separation.ridges is not None:
+        for array in (spectra, errors):
+            array.reshape(-1, len(separation.ridges))[:] *= separation.ridges
     return spectra, errors

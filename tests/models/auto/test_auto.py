@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from scipy.ndimage import shift
+from scipy.ndimage import gaussian_filter1d, shift
 
 import multiway as mw
 from tests.mixtures import AMOUNTS, D, dosy, match, samples, spectra
@@ -173,3 +173,50 @@ def test_local_t1_fits_it():
     found = [result["local_t1"].where(side).median("f2") for side in (left, ~left)]
     np.testing.assert_allclose(found, [[2.0, 1.2], [0.7, 0.5]], rtol=0.03)
     assert result.attrs["warnings"] == ""
+
+
+def test_a_baseline_offset_does_not_bias_d():
+    cube = dosy().cube
+    np.testing.assert_allclose(mw.unmix(cube + 0.01 * cube.max())["diffusion_coefficient"], D, rtol=0.01)
+
+
+def test_line_widths_that_differ_between_samples_add_no_compound():
+    simulation = samples(signal_to_noise=2000)
+    widths = [0.3, 0.6, 0.4, 0.8, 0.5, 0.3]
+    rows = [gaussian_filter1d(row, width) for row, width in zip(simulation.cube.values, widths, strict=True)]
+    result = mw.unmix(simulation.cube.copy(data=np.array(rows)))
+    assert result.sizes["component"] == 3
+    assert match(simulation.truth, result)[0] > 0.97
+
+
+@pytest.mark.parametrize("design", ["dosy", "samples"])
+def test_shoulders_are_not_taken_for_drift(design):
+    lines = np.exp(-(((np.arange(200) - np.array([[70], [100], [130]])) / 20) ** 2))
+    pure = xr.DataArray(lines, {"f2": np.linspace(10, 0, 200)}, ("component", "f2"))
+    simulation = mw.simulate.mix(pure, signal_to_noise=1e4, **DESIGNS[design])
+    assert match(simulation.truth, mw.unmix(simulation.cube))[0] > 0.99
+
+
+def test_noise_free_tails_are_no_compounds():
+    lines = 1 / (1 + ((np.arange(512) - np.array([[100], [250], [400]])) / 3) ** 2)
+    pure = xr.DataArray(lines, {"f2": np.linspace(10, 0, 512)}, ("component", "f2"))
+    cube = mw.simulate.mix(pure, concentrations=AMOUNTS, signal_to_noise=np.inf).cube
+    assert mw.unmix(cube).sizes["component"] == 3
+
+
+def test_a_reaction_beside_a_constant_standard():
+    # The three profiles have rank two.
+    left = np.exp(-np.linspace(0, 3, 20))[:, None]
+    pure = mw.simulate.pure_spectra(["ethanol", "valine", "acetate"])
+    simulation = mw.simulate.mix(pure, concentrations=np.hstack([left, 1 - left, left**0]))
+    assert match(simulation.truth, mw.unmix(simulation.cube))[0] > 0.99
+
+
+def test_a_solvent_ridge_stays_out_of_the_spectra():
+    simulation = samples("hsqc")
+    cube = simulation.cube.copy()
+    cube.values[:, :, 60:63] += np.random.default_rng(0).normal(size=(6, 64, 1)) * 0.2 * float(cube.max())
+    result = mw.unmix(cube)
+    assert result.sizes["component"] == 3
+    assert match(simulation.truth.drop_isel(f2=[60, 61, 62]), result.drop_isel(f2=[60, 61, 62]))[0] > 0.99
+    assert abs(result["spectra"][..., 60:63]).mean() < 0.01 * cube.max()

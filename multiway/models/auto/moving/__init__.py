@@ -27,10 +27,7 @@ def peaks_move(problem: Problem) -> bool:
     Two compounds' overlapping peaks can pass for one that moves. So one clear case must be beyond doubt, or
     there must be several.
     """
-    if "peaks move" not in problem.memory:
-        found = survey(_stack(problem), problem.noise, _TESTED)
-        problem.memory["peaks move"] = _shows_movement(found, problem.magnitude)
-    return problem.memory["peaks move"]
+    return _shows_movement(survey(_stack(problem), problem.noise, _TESTED), problem.magnitude)
 
 
 def _shows_movement(found: Survey, magnitude: bool) -> bool:
@@ -52,7 +49,7 @@ def _shows_movement(found: Survey, magnitude: bool) -> bool:
     )
 
 
-def fit_moving(problem: Problem, n_components: int | None, start: Start) -> Factors:
+def fit_moving(problem: Problem, n_components: int | None, start: Start, signed: bool | None = None) -> Factors:
     """Fit spectra, profiles and shifts together; with `n_components` None, choose the count too.
 
     Each compound has one shape in each segment, and its own shift there in each sample. `start` gives the
@@ -62,7 +59,7 @@ def fit_moving(problem: Problem, n_components: int | None, start: Start) -> Fact
     if not found.sites:
         raise DataError("No peak stands above the noise, so no shift can be fitted. Set moving_peaks to no.")
     mixing, own = _first_profiles(problem, found, n_components, start)
-    joint = JointFit(found, mixing, _is_signed(found), problem.generator())
+    joint = JointFit(found, mixing, _is_signed(found) if signed is None else signed, problem.generator())
     steps = [joint.refine_profiles()]
     while steps[-1] > _SETTLED and len(steps) < _MOST_STEPS:
         steps.append(joint.refine_profiles())
