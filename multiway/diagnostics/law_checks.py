@@ -61,8 +61,8 @@ def relaxation_groups(assessment: Assessment) -> Iterator[str]:
     relaxes = len(laws) == 1 and laws[0] is not None and laws[0].constant in ("t1", "t2")
     if relaxes and (assessment.statuses == "ok").sum() > 1 and assessment.residuals.misfit > 0.01:
         yield (
-            "The protons of one molecule relax at different rates, so these components may be groups of protons "
-            "rather than compounds. For the time constant of each peak, use fit."
+            "The protons of one molecule relax at different rates, so these components may be groups of "
+            "protons rather than compounds. For the time constant of each peak, use fit."
         )
 
 

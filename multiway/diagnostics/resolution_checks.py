@@ -39,17 +39,18 @@ def unresolved_components(assessment: Assessment, names: Names) -> Iterator[str]
     likeness = np.abs(mixing.T @ mixing) * real - np.eye(len(real))
     vague, close = real & (uncertainty > _UNCERTAIN), likeness.max(axis=1) > 0.9
     if (alone := np.flatnonzero(vague & ~close)).size:
+        worst = min(uncertainty[alone].max(), 1)
         yield (
-            f"The spectrum of {names.components(alone)} is uncertain by up to {min(uncertainty[alone].max(), 1):.0%}. "
-            "Trust only its peaks that stand above spectra_stderr, or acquire more scans."
+            f"The spectrum of {names.components(alone)} is uncertain by up to {worst:.0%}. "
+            "Trust only the peaks that stand above spectra_stderr, or acquire more scans."
         )
     if (paired := np.flatnonzero(vague & close)).size:
-        pairs = sorted({names.components([k, likeness[k].argmax()]) for k in paired})
-        lawful = any(series.law for series in problem.series)
+        pairs = ", and ".join(sorted({names.components([k, likeness[k].argmax()]) for k in paired}))
+        lawful, worst = any(series.law for series in problem.series), min(uncertainty[paired].max(), 1)
         yield (
-            f"At this noise, {', and '.join(pairs)} are too close to resolve well: where they overlap, peaks may "
-            f"go to the wrong one (a spectrum is uncertain by {min(uncertainty[paired].max(), 1):.0%}). Acquire "
-            f"more scans, or add a {'dimension in which they differ' if lawful else 'sample with another ratio'}."
+            f"At this noise, {pairs} are too close to resolve well: where they overlap, peaks may go to the "
+            f"wrong one (a spectrum is uncertain by {worst:.0%}). Acquire more scans, or add a "
+            f"{'dimension in which they differ' if lawful else 'sample with another ratio'}."
         )
 
 

@@ -49,10 +49,10 @@ class Moments:
         return int(max(strong, (self.singular_values() > self.noise_edge()).sum()))
 
     def has_exact_rank(self, step: float) -> bool:
-        """Tell whether the singular values drop to the noise in one `step` or more. Flaws make them tail off."""
+        """Tell whether the singular values drop to the noise by a factor `step` at once; flaws tail off."""
         values = self.singular_values() / self.noise_edge()
-        above = int((values > 1).sum())
-        return 0 < above < len(values) - 1 and above >= self.rank() and values[above - 1] > step
+        above = int((values > 1.5).sum())
+        return 0 < above < len(values) - 1 and bool(values[above - 1] > step * max(values[above], 1))
 
     def directions(self) -> Array:
         """Return orthonormal columns across the series, by falling signal."""

@@ -64,7 +64,7 @@ class Blurred:
         return likeness
 
     def without_lobes(self, mixing: Array, spectra: Array, least: float) -> Array:
-        """Give the main compound of each place what others hold there, if their blurred share is under `least`."""
+        """Give each place's main compound what others hold there, if their blurred share is under `least`."""
         blurred = nnls(self.basis.T @ mixing, self.blurred).repeat(self.width, axis=1)[:, : spectra.shape[1]]
         lobes = np.where(blurred < least * blurred.sum(axis=0), spectra, 0)
         main = blurred.argmax(axis=0)
