@@ -48,6 +48,9 @@ class Steps:
     def first(self, count: int) -> "Steps":
         return replace(self, coords={name: values[:count] for name, values in self.coords.items()})
 
+    def every(self, count: int) -> "Steps":
+        return replace(self, coords={name: values[::count] for name, values in self.coords.items()})
+
     def matching(self, rows: int) -> "Steps":
         """Return these steps if there is one for each row."""
         if self.coords and len(self) != rows:
@@ -78,6 +81,18 @@ def labelled(values: Array, dimensions: Sequence[Steps], **attributes: object) -
             cube.coords[name] = (steps.dim, coordinate)
         cube = with_notes(cube, "assumptions", *steps.assumptions)
     return cube
+
+
+def nested_loops(group: dict[str, Array]) -> list[dict[str, Array]]:
+    """Split lists that step together, if one repeats its values inside the steps of the others; outer first."""
+    for name, values in group.items():
+        period = len(np.unique(values))
+        if len(group) > 1 and 1 < period < len(values) and len(values) % period == 0:
+            grids = {key: one.reshape(-1, period) for key, one in group.items()}
+            inner = grids.pop(name)
+            if (inner == inner[0]).all() and all((grid == grid[:, :1]).all() for grid in grids.values()):
+                return [{key: grid[:, 0] for key, grid in grids.items()}, {name: inner[0]}]
+    return [group]
 
 
 def experiment_from_name(name: str) -> str | None:

@@ -118,7 +118,8 @@ def _warn(message: str) -> None:
 def _added_ripple(before: Array, after: Array, reach: int) -> float:
     """Return how much further the way up and down is round the tallest peaks, each in its own heights."""
     row = np.abs(before).max(axis=1, initial=0).argmax()
-    heights, ratios = np.abs(before[row]), []
+    heights = np.abs(before[row])
+    ratios: list[float] = []
     least = 0.2 * heights.max(initial=0)
     while len(ratios) < 7 and heights.max(initial=0) > least:
         near = slice(max(0, heights.argmax() - reach), heights.argmax() + reach + 1)

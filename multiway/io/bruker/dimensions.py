@@ -13,13 +13,13 @@ from multiway.io.bruker.parameters import read_parameters
 from multiway.io.bruker.program import PulseProgram
 from multiway.io.bruker.relaxation import delay_steps, pulse_steps
 from multiway.io.folders import find
-from multiway.io.steps import CORRELATIONS, UNKNOWN_ROWS, Steps
+from multiway.io.steps import CORRELATIONS, UNKNOWN_ROWS, Steps, nested_loops
 
 SHIFTS = Steps("f1")
 _QF = 1
 _STEPPING = {
     "gradient": GRADIENT_STEP,
-    "tau": r"\biv[dc]\b|\.inc\b",
+    "tau": r"\biv[dc]\b|\b(?!diff|EA)\w+\.inc\b",
     "pulse": r"\bivp\b|\bipu\d",
 }
 
@@ -59,6 +59,8 @@ def describe_dimensions(experiment: Experiment, sizes: list[int]) -> list[list[S
     if len(found) < len(free) and program.is_whole:
         found += _unseen(experiment, found, [sizes[k] for k in free])
     found = _outer_first(experiment, found)
+    if len(free) == 1 and len(found) == 2 and len(found[0]) == len(found[1]) == sizes[free[0]]:
+        found = _without_repeats(found)
     described = {k: [SHIFTS] for k in shifts}
     if len(free) == 1 and len(found) == 2 and sizes[free[0]] == math.prod(len(steps) for steps in found):
         described[free[0]] = found
@@ -127,10 +129,26 @@ def _outer_first(experiment: Experiment, found: list[Steps]) -> list[Steps]:
     return sorted(found, key=place, reverse=True)
 
 
+def _without_repeats(pair: list[Steps]) -> list[Steps]:
+    """Two lists with a value for each row may spell out one loop inside another."""
+    loops = nested_loops({steps.dim: next(iter(steps.coords.values())) for steps in pair})
+    if len(loops) == 1:
+        return pair
+    outer, inner = sorted(pair, key=lambda steps: steps.dim in loops[1])
+    period = len(loops[1][inner.dim])
+    return [outer.every(period), inner.first(period)]
+
+
+def _is_stepped_in(experiment: Experiment, steps: Steps, k: int) -> bool:
+    """Whether an mc statement of a 3D program says so. Its F2 is acqu2s (k = 0), and its F1 acqu3s."""
+    clauses = re.findall(rf"\bF{2 - k}QF\s*(\(.*?)(?=\bF\d|$)", experiment.program.stepping, re.MULTILINE)
+    return steps.dim in _STEPPING and bool(re.search(_STEPPING[steps.dim], " ".join(clauses)))
+
+
 def _assigned(
     experiment: Experiment, found: list[Steps], free: list[int], sizes: list[int]
 ) -> dict[int, Steps]:
-    """Pair series with dimensions, both given outer first; the lengths of the lists overrule that order."""
+    """Pair series with dimensions, both given outer first; the lists' lengths, then mc, overrule that order."""
     if len(found) > len(free):
         # A list that the program reads but never advances is a fixed value, not a series.
         stepped = [one for one in found if re.search(_STEPPING[one.dim], experiment.program.stepping)]
@@ -144,7 +162,8 @@ def _assigned(
     padded = [UNKNOWN_ROWS, replace(UNKNOWN_ROWS, dim="plane")][: len(free) - len(found)] + found
 
     def matches(order: list[Steps]) -> int:
-        return sum(len(steps) == sizes[k] for k, steps in zip(free, order, strict=True))
+        pairs = zip(free, order, strict=True)
+        return sum(3 * (len(steps) == sizes[k]) + _is_stepped_in(experiment, steps, k) for k, steps in pairs)
 
     if len(found) == 2 and matches(padded) == matches(padded[::-1]) and not experiment.program.is_whole:
         padded[0] = padded[0].assuming(

@@ -96,6 +96,10 @@ class PulseProgram:
         pattern = rf"^define\s+list<{kind}>\s*(\w+)\s*=\s*(<[^<>]*>|\{{[^{{}}]*\}})"
         return dict(re.findall(pattern, "\n".join(self._code), re.MULTILINE))
 
+    def derives_from(self, name: str) -> bool:
+        """Whether a relation works something out from a variable, as in ``"DELTA=name[l1]-p16"``."""
+        return any(re.match(rf'"[^"=]*=[^"]*(?<![\w.]){name}(?![\w.])', line) for line in self._code)
+
     def value(self, expression: str, **given: float) -> float:
         """Work out an expression, with times in seconds. `given` overrides the program's variables."""
         return self._evaluate(expression, self._variables | given)

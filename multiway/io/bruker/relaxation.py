@@ -27,6 +27,10 @@ def delay_steps(experiment: Experiment) -> Steps | None:
         spin_lock = kind == "cpmg" and _lone_vplist(experiment)
         listed = (kind and not spin_lock) or options.delays is not None or experiment.list_file("vdlist", "vd")
         delay, counter = ("vd" if listed and not counted else None), ("c" if counted else None)
+    elif not (delay or counter) and (
+        derived := next(filter(program.derives_from, _names(program, "delay")), None)
+    ):
+        return _derived_steps(experiment, derived, kind)
     if not (delay or counter):
         return None
     if delay and program.is_whole and options.experiment is None:
@@ -79,8 +83,23 @@ def _is_spin_lock(experiment: Experiment) -> bool:
 
 def _stepped(program: PulseProgram, kind: str) -> str | None:
     """Return the name of a list that each scan uses."""
-    names = [*program.lists(kind), _LISTS[kind][1]]
-    return next((name for name in names if any(_mentions(line, name) for line in program.scan)), None)
+    used = (name for name in _names(program, kind) if any(_mentions(line, name) for line in program.scan))
+    return next(used, None)
+
+
+def _names(program: PulseProgram, kind: str) -> list[str]:
+    return [*program.lists(kind), _LISTS[kind][1]]
+
+
+def _derived_steps(experiment: Experiment, name: str, kind: str | None) -> Steps:
+    """A program may take its gradient pulses off the listed delay, or share it out between several waits."""
+    if experiment.options.delays is not None:
+        return Steps("tau", experiment=kind)
+    delays, origin = _values(experiment, "delay", name)
+    return Steps("tau", {"tau": delays}, origin, kind).assuming(
+        f"The program works its delays out from {origin}, whose values were taken as the whole relaxation "
+        "time. If they are not, give --delays."
+    )
 
 
 def _mentions(line: Line, name: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from multiway.errors import DataError
 from multiway.io.options import ReadOptions
 from multiway.io.parameters import Parameters
-from multiway.io.steps import ANY_LIST, Steps, experiment_from_name
+from multiway.io.steps import ANY_LIST, Steps, experiment_from_name, nested_loops
 from multiway.numerics.arrays import Array
 from multiway.physics.gradients import Timing
 from multiway.physics.nuclei import PROTON, magnetogyric_ratio
@@ -22,7 +22,9 @@ def describe_arrays(procpar: Parameters, options: ReadOptions) -> tuple[list[Ste
     The parameter ``array`` lists them in that order, with those that change together in brackets.
     """
     groups = [re.findall(r"\w+", group) for group in re.findall(r"\([^()]*\)|\w+", procpar.text("array"))]
-    loops = [loop for group in groups for loop in _loops({name: _values(procpar, name) for name in group})]
+    loops = [
+        loop for group in groups for loop in nested_loops({name: _values(procpar, name) for name in group})
+    ]
     loops = [loop for loop in loops if _length(loop) > 1]
     dimensions = [_steps(procpar, loop, options) for loop in loops]
     if len({steps.dim for steps in dimensions}) < len(dimensions):
@@ -45,18 +47,6 @@ def _values(procpar: Parameters, name: str) -> Array:
 
 def _length(loop: dict[str, Array]) -> int:
     return max(map(len, loop.values()), default=0)
-
-
-def _loops(group: dict[str, Array]) -> list[dict[str, Array]]:
-    """Split a joint array in which one parameter repeats its values inside the steps of the others."""
-    for name, values in group.items():
-        period = len(np.unique(values))
-        if len(group) > 1 and 1 < period < len(values) and len(values) % period == 0:
-            grids = {key: one.reshape(-1, period) for key, one in group.items()}
-            inner = grids.pop(name)
-            if (inner == inner[0]).all() and all((grid == grid[:, :1]).all() for grid in grids.values()):
-                return [{key: grid[:, 0] for key, grid in grids.items()}, {name: inner[0]}]
-    return [group]
 
 
 def _steps(procpar: Parameters, loop: dict[str, Array], options: ReadOptions) -> Steps:

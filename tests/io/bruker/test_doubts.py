@@ -7,6 +7,8 @@ import multiway as mw
 from tests.io.bruker.writing import (
     BIPOLAR_B,
     DELAYS,
+    ECHO,
+    ECHO_DELAY,
     GAUSS,
     program,
     write_dosy,
@@ -14,7 +16,7 @@ from tests.io.bruker.writing import (
     write_parameters,
     write_recovery,
 )
-from tests.io.instruments import fids, refusal
+from tests.io.instruments import assert_holds, decay, fids, recovery, refusal
 
 
 @pytest.mark.parametrize(
@@ -97,3 +99,33 @@ def test_steps_that_may_be_in_another_unit_are_doubted(tmp_path, options, doubte
 
 def test_a_delta_without_its_unit_is_refused(tmp_path):
     assert "as 2ms" in refusal(write_dosy(tmp_path / "1"), delta=2, big_delta=50)
+
+
+def test_a_list_that_only_a_relation_uses_is_the_series(tmp_path):
+    scan = '"DELTA1=waits[l1]-p19-d16"\n p2 ph1\n p19:gp1\n d16\n DELTA1\n p1 ph2\n'
+    text = program(scan, "iu1", "define list<delay> waits = <$VDLIST>")
+    cube = mw.read(write_recovery(tmp_path / "1", {"pulseprogram": text}, PULPROG="mine"))
+    np.testing.assert_allclose(cube["tau"], DELAYS)
+    assert cube["tau"].attrs["experiment"] == "inversion-recovery"
+
+
+def t1_dosy_program(stepping):
+    return program(f"p2 ph0\n vd\n {ECHO}", stepping, ECHO_DELAY)
+
+
+@pytest.mark.parametrize("stepping", ["F1QF(ivd) F2QF(igrad diff)", "\n F2QF(diff.inc)\n F1QF(ivd)"])
+@pytest.mark.parametrize("order", [0, 1])
+def test_mc_tells_two_series_of_one_length_apart(tmp_path, stepping, order):
+    amplitudes = recovery(DELAYS)[:, None] * decay(BIPOLAR_B[:5])
+    files = {"vdlist": DELAYS, "difflist": GAUSS[:5], "pulseprogram": t1_dosy_program(stepping)}
+    folder = write_experiment(tmp_path / "1", fids(amplitudes), files=files, processed=False, AQSEQ=order)
+    assert_holds(mw.read(folder), amplitudes)
+
+
+def test_two_lists_that_spell_out_nested_loops(tmp_path):
+    amplitudes = recovery(DELAYS)[:, None] * decay(BIPOLAR_B)
+    files = {"vdlist": np.repeat(DELAYS, 6), "difflist": np.tile(GAUSS, 5)}
+    files["pulseprogram"] = t1_dosy_program("ivd igrad diff")
+    cube = mw.read(write_experiment(tmp_path / "1", fids(amplitudes.reshape(30, 2)), files=files))
+    np.testing.assert_allclose(cube["tau"], DELAYS)
+    assert_holds(cube, amplitudes)
