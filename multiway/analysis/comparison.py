@@ -65,8 +65,7 @@ def compare(
         Each method's ``spectra``, profiles and constants, matched along ``component``; their ``consensus``
         and its ``spread``; each one's ``similarity`` (cosine) to it; and for each component the ``support``,
         the number of methods that found it. With a truth, also ``truth_similarity``. A method that fails
-        has its reason in ``failure``, and NaN elsewhere. Pick one with ``.sel({"method": name})``: as a
-        keyword, ``method`` means something else to xarray.
+        has its reason in ``failure``, and NaN elsewhere. Pick one with ``.sel(algorithm=name)``.
 
     Examples
     --------
@@ -152,7 +151,7 @@ def _side_by_side(
         for result, order in zip(results.values(), consensus.orders, strict=True)
     ]
     comparison = xr.concat(
-        matched, "method", data_vars="all", coords="minimal", compat="override", join="exact"
+        matched, "algorithm", data_vars="all", coords="minimal", compat="override", join="exact"
     )
     like, similarity = matched[0]["spectra"], consensus.similarity
     for name, values, title in (
@@ -163,8 +162,8 @@ def _side_by_side(
         whole[:, signal] = values
         comparison[name] = like.copy(data=whole.reshape(like.shape)).assign_attrs(long_name=title)
         comparison[name] = comparison[name].where(like.notnull())
-    return comparison.assign_coords(method=("method", list(results), {"long_name": "method"})).assign(
-        similarity=_variable(("method", "component"), similarity, "cosine with the consensus"),
+    return comparison.assign_coords(algorithm=("algorithm", list(results), {"long_name": "method"})).assign(
+        similarity=_variable(("algorithm", "component"), similarity, "cosine with the consensus"),
         support=_variable(
             "component",
             np.sum(similarity[votes] >= _THRESHOLD, axis=0, dtype=np.int32),
@@ -216,7 +215,7 @@ def _scored(comparison: xr.Dataset, true: xr.DataArray) -> xr.Dataset:
         )
     each = np.array([scores(spectra) for spectra in comparison["spectra"]])
     return comparison.assign(
-        truth_similarity=_variable(("method", "component"), each, "cosine with the true spectrum"),
+        truth_similarity=_variable(("algorithm", "component"), each, "cosine with the true spectrum"),
         consensus_truth_similarity=_variable(
             "component", scores(comparison["consensus"]), "cosine of the consensus with the true spectrum"
         ),
@@ -227,17 +226,21 @@ def _with_runs(comparison: xr.Dataset, runs: dict[str, _Run]) -> xr.Dataset:
     def recorded(name: str, default: float | str) -> list:
         return [default if run.result is None else run.result.attrs[name] for run in runs.values()]
 
-    return comparison.reindex({"method": list(runs)}).assign(
-        explained_variance=_variable("method", recorded("explained_variance", np.nan), "explained variance"),
-        seconds=("method", [run.seconds for run in runs.values()], {"long_name": "time taken", "units": "s"}),
-        failure=("method", [run.failure for run in runs.values()], {"long_name": "why the method failed"}),
-        method_options=("method", recorded("options", ""), {"long_name": "options, as JSON"}),
-        method_warnings=("method", recorded("warnings", ""), {"long_name": "warnings, one a line"}),
+    return comparison.reindex({"algorithm": list(runs)}).assign(
+        explained_variance=_variable("algorithm", recorded("explained_variance", np.nan), "explained variance"),
+        seconds=(
+            "algorithm",
+            [run.seconds for run in runs.values()],
+            {"long_name": "time taken", "units": "s"},
+        ),
+        failure=("algorithm", [run.failure for run in runs.values()], {"long_name": "why the method failed"}),
+        method_options=("algorithm", recorded("options", ""), {"long_name": "options, as JSON"}),
+        method_warnings=("algorithm", recorded("warnings", ""), {"long_name": "warnings, one a line"}),
     )
 
 
 def _doubts(comparison: xr.Dataset, voters: int, true_count: int) -> list[str]:
-    failures = zip(comparison["method"].values, comparison["failure"].values, strict=True)
+    failures = zip(comparison["algorithm"].values, comparison["failure"].values, strict=True)
     doubts = [f"{name} failed: {reason}" for name, reason in failures if reason]
     for component, support in enumerate(comparison["support"].values, 1):
         if voters > 1 and support < max(2, voters / 3):

@@ -38,7 +38,7 @@ def to_tensorly(result: xr.Dataset) -> "CPTensor":
     import tensorly
     from tensorly.cp_tensor import CPTensor
 
-    if not isinstance(result, xr.Dataset) or "spectra" not in result or "method" in result.dims:
+    if not isinstance(result, xr.Dataset) or "spectra" not in result or "algorithm" in result.dims:
         raise DataError("Only a result of multiway.unmix has the factors of a CP tensor. Give one.")
     if "component" not in result.dims:
         result = result.expand_dims("component")

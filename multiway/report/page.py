@@ -116,7 +116,7 @@ def _opening(result: xr.Dataset) -> list[str]:
 def _method_warnings(result: xr.Dataset) -> list[str]:
     if "method_warnings" not in result:
         return []
-    pairs = zip(result["method"].values, result["method_warnings"].values, strict=True)
+    pairs = zip(result["algorithm"].values, result["method_warnings"].values, strict=True)
     return [f"{method}: {line}" for method, lines in pairs for line in lines.splitlines()]
 
 

@@ -65,8 +65,8 @@ def _scan(result: xr.Dataset) -> Summary:
 
 
 def _comparison(result: xr.Dataset) -> Summary:
-    ran = succeeded(result).sizes["method"]
-    headline = f"{ran} of {counted(result.sizes['method'], 'method')} ran."
+    ran = succeeded(result).sizes["algorithm"]
+    headline = f"{ran} of {counted(result.sizes['algorithm'], 'method')} ran."
     return Summary(headline, [tables.consensus(result), tables.methods(result)])
 
 

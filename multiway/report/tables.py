@@ -158,7 +158,7 @@ def evidence(scan: xr.Dataset) -> list[Table]:
 
 def consensus(comparison: xr.Dataset) -> Table:
     """Tabulate which components recur between methods, and how closely."""
-    ran = succeeded(comparison).sizes["method"]
+    ran = succeeded(comparison).sizes["algorithm"]
     records = [
         {
             "#": str(one["component"].item()),
@@ -176,8 +176,8 @@ def consensus(comparison: xr.Dataset) -> Table:
 def methods(comparison: xr.Dataset) -> Table:
     """Tabulate each method's worst component, its constants, and what went wrong."""
     records = []
-    for index in range(comparison.sizes["method"]):
-        one = comparison.isel(method=index)
+    for index in range(comparison.sizes["algorithm"]):
+        one = comparison.isel(algorithm=index)
         doubts = len(text_of(one, "method_warnings").splitlines())
         numbers = {
             "Cosine with consensus": _least(one, "similarity"),
@@ -191,7 +191,7 @@ def methods(comparison: xr.Dataset) -> Table:
         failure = text_of(one, "failure")
         remark = "failed" if failure else counted(doubts, "warning") if doubts else ""
         records.append(
-            {"Method": text_of(one, "method")}
+            {"Method": text_of(one, "algorithm")}
             | (dict.fromkeys(numbers, "") if failure else numbers)
             | {"Remarks": remark}
         )

@@ -29,7 +29,7 @@ def test_components_are_matched_and_scored_in_the_order_of_the_truth(simulation)
     methods = ["svd", "score", "outscore", "vca"]
     truth = simulation.truth.isel(f2=slice(None, None, -1))
     comparison = mw.compare(simulation.cube, methods=methods, truth=truth)
-    good = comparison.sel({"method": methods[1:]})
+    good = comparison.sel(algorithm=methods[1:])
     assert comparison["compound"].values.tolist() == ["valine", "aspirin", "ethanol"]
     assert comparison["support"].values.tolist() == [3, 3, 3]
     np.testing.assert_allclose(good["diffusion_coefficient"], [RATES[::-1]] * 3, rtol=0.03)
@@ -42,7 +42,7 @@ def test_a_failure_is_reported_and_the_others_run(simulation, tmp_path):
     methods, fractions = [Broken(), "score", "decra", mw.models.SCORE(non_negative=True)], []
     with pytest.warns(mw.MultiwayWarning, match="failed"):
         comparison = mw.compare(simulation.cube, 3, methods=methods, progress=fractions.append)
-    assert comparison["method"].values.tolist() == ["Broken", "score", "decra", "score (2)"]
+    assert comparison["algorithm"].values.tolist() == ["Broken", "score", "decra", "score (2)"]
     failures = comparison["failure"].values
     assert failures[0] == "RuntimeError: out of luck" and "equal steps" in failures[2] and not failures[1]
     assert comparison["spectra"].notnull().all(["component", "f2"]).values.tolist() == [
@@ -69,7 +69,8 @@ def test_by_default_every_suitable_method_runs_with_the_count_from_the_data(simu
     monkeypatch.setattr("multiway.models.suitability.METHODS", few)
     comparison = mw.compare(simulation.cube)
     assert (
-        comparison["method"].values.tolist() == ["auto", "score", "vca"] and comparison.sizes["component"] == 3
+        comparison["algorithm"].values.tolist() == ["auto", "score", "vca"]
+        and comparison.sizes["component"] == 3
     )
 
 

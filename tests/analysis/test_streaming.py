@@ -146,7 +146,7 @@ def test_a_method_that_cannot_stream_says_so_before_anything_is_read(hsqc, chunk
 
 
 def test_compare_takes_the_methods_that_stream(dosy):
-    assert mw.compare(dosy.chunk(f2=512), 2)["method"].values.tolist() == [
+    assert mw.compare(dosy.chunk(f2=512), 2)["algorithm"].values.tolist() == [
         "auto",
         "score",
         "decra",

@@ -120,5 +120,5 @@ def test_warnings_come_before_long_tables_and_each_methods_are_given(tmp_path):
     assert page.index("Main peaks") < page.index("Warnings") < page.index("mixture 40")
 
     comparison = mw.compare(cube, 2, methods=["vca", "jade"])
-    mw.write_report(comparison.assign(method_warnings=("method", ["", "Take care."])), path)
+    mw.write_report(comparison.assign(method_warnings=("algorithm", ["", "Take care."])), path)
     assert "jade: Take care." in path.read_text("utf-8")

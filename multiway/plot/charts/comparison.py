@@ -10,12 +10,12 @@ from multiway.plot.spectra import spectral_axes, spectrum_marks, spectrum_panel,
 
 def succeeded(comparison: xr.Dataset) -> xr.Dataset:
     """Return a comparison without the methods that failed."""
-    return comparison.isel(method=np.flatnonzero(comparison["failure"] == ""))
+    return comparison.isel(algorithm=np.flatnonzero(comparison["failure"] == ""))
 
 
 def consensus_chart(comparison: xr.Dataset) -> Chart:
     """Return each consensus spectrum, with the spread between the methods."""
-    components, ran, rows = present_in(comparison), succeeded(comparison).sizes["method"], []
+    components, ran, rows = present_in(comparison), succeeded(comparison).sizes["algorithm"], []
     axes = spectral_axes(*(one["consensus"] for one, _ in components))
     for one, colour in components:
         marks = spectrum_marks(one["consensus"], colour, among=2 * len(components))
@@ -29,7 +29,7 @@ def consensus_chart(comparison: xr.Dataset) -> Chart:
 def agreement_chart(comparison: xr.Dataset) -> Chart:
     """Return how close each method comes to the consensus, and to the truth where there is one."""
     ran = succeeded(comparison)
-    names = tuple(map(str, ran["method"].values))
+    names = tuple(map(str, ran["algorithm"].values))
     places, components, panels = np.arange(1.0, len(names) + 1), present_in(ran), []
     for name, what in (("similarity", "consensus"), ("truth_similarity", "truth")):
         if name in ran:
