@@ -4,6 +4,7 @@ A patch is four neighbouring Haar wavelet details. Details ignore the baseline a
 of other compounds add, so a patch on a resolved line holds one compound far more nearly than its points do.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,10 +53,16 @@ def find_patches(
     strengths, axes = np.linalg.eigh(reduced.gram)
     whitening = (axes / np.sqrt(np.maximum(strengths / strengths[-1], 1e-10))).T
     plane = reduced.coordinates.reshape(len(axes), -1, shape[-1])
-    # Where magnitudes overlap they interfere, which details would stress. Windowed 2D lines have no tails
-    # to remove, so their points do better as they are.
-    levels = iter([(iter([plane]), np.ones(2, int))]) if magnitude and len(shape) == 2 else haar_levels(plane)
-    values, centres, extents = _strong_tiles(levels, noise, whitening, square=plane.shape[1] > 1)
+    # Details would stress the interference of overlapping magnitudes, and windowed 2D lines have no tails to
+    # remove. A binned spectrum has too few details to go by.
+    sources = [] if magnitude and len(shape) == 2 else [haar_levels(plane)]
+    if not sources or plane[0].size <= 128:
+        sources.append(iter([(iter([plane]), np.ones(2, int))]))
+    found = [
+        tiles for levels in sources for tiles in _strong_tiles(levels, noise, whitening, plane.shape[1] > 1)
+    ]
+    values = np.concatenate([tiles[0] for tiles in found], axis=2)
+    centres, extents = (np.concatenate([tiles[k] for tiles in found]) for k in (1, 2))
     keep = _select(values, whitening)
     cell = np.maximum(np.array(plane.shape[1:]) // (48 if len(shape) == 2 else 256), 4)
     places = np.unique(centres[keep] // cell, axis=0, return_inverse=True)[1].ravel()
@@ -63,12 +70,11 @@ def find_patches(
     return Patches(alone, places), Patches(_blend(values, centres, extents, keep), places)
 
 
-def _strong_tiles(levels: Levels, noise: float, whitening: Array, square: bool) -> tuple[Array, Array, Array]:
-    """Return the values, centres and extents of the best tiles of every band."""
+def _strong_tiles(levels: Levels, noise: float, whitening: Array, square: bool) -> Iterator[tuple[Array, ...]]:
+    """Yield the values, centres and extents of the best tiles of each band."""
     freedom = SIZE * len(whitening)
     threshold = freedom + 6 * np.sqrt(2 * freedom) + 12
     quietest = whitening[0] / np.linalg.norm(whitening[0])
-    found = []
     strongest, level = np.zeros((1, 1)), noise
     for bands, stride in levels:
         strongest = finer = _pool(strongest)
@@ -83,10 +89,8 @@ def _strong_tiles(levels: Levels, noise: float, whitening: Array, square: bool) 
             values = values.astype(float) / level
             keep, extent = _select(values, whitening), stride * tiles.shape[2::2]
             centres = (np.column_stack([rows, columns])[keep] + 0.5) * extent
-            found.append((values[:, :, keep], centres, np.tile(extent, (len(keep), 1))))
+            yield values[:, :, keep], centres, np.tile(extent, (len(keep), 1))
             strongest = np.maximum(strongest, energy)
-    all_values, all_centres, extents = zip(*found, strict=True)
-    return np.concatenate(all_values, axis=2), np.concatenate(all_centres), np.concatenate(extents)
 
 
 def _band_noise(details: Array, quietest: Array) -> float:
