@@ -41,3 +41,23 @@ def test_neither_scale_nor_first_guess_changes_the_answer():
 
 def test_zero_targets_give_zeros():
     assert not nnls(np.eye(3), np.zeros((3, 2))).any()
+
+
+@pytest.mark.parametrize("size", range(1, 8))
+def test_both_algorithms_agree_with_scipy(size):
+    rng = np.random.default_rng(size)
+    design, targets = rng.normal(size=(9, size)) * 10.0 ** rng.integers(-4, 4, size), rng.normal(size=(9, 500))
+    expected = reference(design, targets).T
+    np.testing.assert_allclose(
+        nnls_normal(design.T @ design, design.T @ targets).T, expected, rtol=1e-6, atol=1e-10
+    )
+
+
+def test_collinear_repeated_and_empty_columns_still_give_the_best_fit():
+    rng = np.random.default_rng(0)
+    design = np.exp(-np.outer(np.linspace(0, 3, 16), [1, 1.1, 1.1, 1.3, 2])) * [1, 1, 1, 1, 0]
+    targets = design @ rng.random((5, 200)) ** 3 + rng.normal(0, 1e-3, (16, 200))
+    misfits = np.linalg.norm(design @ nnls_normal(design.T @ design, design.T @ targets) - targets, axis=0)
+    np.testing.assert_allclose(
+        misfits, [scipy.optimize.nnls(design, target)[1] for target in targets.T], rtol=1e-4
+    )

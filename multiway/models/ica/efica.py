@@ -7,12 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from multiway.models.ica.fastica import FastICA, fixed_point, random_start
+from multiway.models.ica.joint_diagonalisation import plane_rotation
 from multiway.models.ica.sampling import whiten_strongest
 from multiway.models.options import check_options
 from multiway.models.projection import factors_from
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.numerics.arrays import Array, unit
-from multiway.numerics.joint_diagonalisation import plane_rotation
 
 _GAUSSIAN_LOG_COSH = 0.374567
 _PEAKED_DECAY = 3.348

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from multiway.models.ica.joint_diagonalisation import diagonalise_jointly
 from multiway.models.options import check_options
 from multiway.models.projection import factors_from, whiten
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.numerics.arrays import Array
 from multiway.numerics.blocks import map_blocks
-from multiway.numerics.joint_diagonalisation import diagonalise_jointly
 
 
 @dataclass(frozen=True, kw_only=True)

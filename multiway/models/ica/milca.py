@@ -6,13 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from multiway.models.ica.information import mutual_information
+from multiway.models.ica.joint_diagonalisation import plane_rotation
 from multiway.models.ica.sampling import telling_points
 from multiway.models.options import check_options, refuse
 from multiway.models.projection import factors_from, whiten
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.numerics.arrays import Array
-from multiway.numerics.information import mutual_information
-from multiway.numerics.joint_diagonalisation import plane_rotation
 
 _DITHER = 0.1
 

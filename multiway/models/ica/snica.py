@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from multiway.models.ica.information import entropy
 from multiway.models.ica.sampling import telling_points
 from multiway.models.options import check_options, refuse
 from multiway.models.projection import factors_from, whiten
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.numerics.arrays import Array, unit
-from multiway.numerics.information import entropy
 
 _NOISE_MARGIN = 4.0
 _COOLING = 1e-3

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from multiway.models.ica.joint_diagonalisation import diagonalise_jointly
 from multiway.models.ica.lags import lagged_covariances
 from multiway.models.options import check_options
 from multiway.models.projection import factors_from, whiten
 from multiway.models.protocol import Factors, Needs, Problem
-from multiway.numerics.joint_diagonalisation import diagonalise_jointly
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ import numpy as np
 from multiway.models.nmf.sample import Sample, solve_every_point
 from multiway.models.protocol import Factors, Problem
 from multiway.numerics.arrays import Array
-from multiway.numerics.small_nnls import small_nnls
+from multiway.numerics.nnls import nnls_normal
 
 # A cost found from Gram matrices is uncertain by about this fraction of the data's sum of squares.
 _ROUNDING = 1e-13
@@ -85,6 +85,6 @@ def with_best_spectra(fitted: Factors, matrix: Array, threshold: float = 0.0) ->
     gram = mixing.T @ mixing
 
     def solve(block: Array) -> Array:
-        return small_nnls(gram, mixing.T @ block - threshold)
+        return nnls_normal(gram, mixing.T @ block - threshold)
 
     return replace(fitted, spectra=solve_every_point(solve, matrix, len(gram)))

@@ -6,12 +6,12 @@ from typing import Protocol
 import numpy as np
 
 from multiway.models.nmf.alternation import Limits, Rules, alternate, l1_penalty, with_best_spectra
+from multiway.models.nmf.proximal import shrink_wavelets
 from multiway.models.nmf.sample import Sample, every_point, fill, sample_points
 from multiway.models.nmf.solvers import Step
 from multiway.models.nmf.starts import Start, start
 from multiway.models.protocol import Factors, Problem
 from multiway.numerics.arrays import Array
-from multiway.numerics.proximal import shrink_wavelets
 
 Lengths = Callable[[Array, Array | None], Array]
 """Step lengths from AᵀA and the spectra: one for each value or, given no spectra, a column of them."""

@@ -7,13 +7,13 @@ import numpy as np
 
 from multiway.errors import DataError
 from multiway.models.nmf.alternation import Rules, alternate, with_best_spectra
+from multiway.models.nmf.proximal import project_to_sparseness, sparseness
 from multiway.models.nmf.sample import Sample, fill, sample_points
 from multiway.models.nmf.solvers import multiplicative_step, repeated_on_mixing
 from multiway.models.nmf.starts import Start, start
 from multiway.models.options import check_options
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.numerics.arrays import Array
-from multiway.numerics.proximal import project_to_sparseness, sparseness
 
 _FINAL_STEPS = 10
 

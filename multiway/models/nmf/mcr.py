@@ -16,8 +16,7 @@ from multiway.models.options import check_options
 from multiway.models.protocol import Extra, Factors, Needs, Problem
 from multiway.models.suitability import is_signed
 from multiway.numerics.arrays import Array, unit
-from multiway.numerics.nnls import nnls
-from multiway.numerics.small_nnls import small_nnls
+from multiway.numerics.nnls import nnls, nnls_normal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,7 +165,7 @@ class _Regression:
 
     def _regress(self, gram: Array, products: Array, positive: bool, support: Array | None = None) -> Array:
         if positive and self.options.regressor == "nnls":
-            return small_nnls(gram, products, support)
+            return nnls_normal(gram, products, support)
         sizes = np.sqrt(np.diag(gram))[:, None]
         sizes = np.where(sizes > 0, sizes, 1)
         ridge = np.eye(len(gram)) * (self.options.ridge if self.options.regressor == "ridge" else 0)

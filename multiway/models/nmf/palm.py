@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from multiway.models.nmf.forward_backward import forward_backward, mixing_step
+from multiway.models.nmf.proximal import Wavelet
 from multiway.models.nmf.solvers import TINY
 from multiway.models.nmf.starts import Start
 from multiway.models.options import check_options
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.numerics.arrays import Array
-from multiway.numerics.proximal import Wavelet
 
 # The proof of convergence needs steps shorter than one over the Lipschitz constant.
 _MARGIN = 0.99

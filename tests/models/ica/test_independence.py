@@ -5,8 +5,8 @@ from multiway import DataError, metrics
 from multiway.models import EFICA, JADE, MILCA, SNICA, DiffICA, FastICA
 from multiway.models.ica.efica import leave_saddles
 from multiway.models.ica.jade import cumulants
+from multiway.models.ica.joint_diagonalisation import plane_rotation
 from multiway.models.projection import whiten
-from multiway.numerics.joint_diagonalisation import plane_rotation
 from multiway.physics.laws import Law
 from tests.models.sources import MIXING, overlapping_spectra, problem_of, separate_spectra, worst_cosine
 

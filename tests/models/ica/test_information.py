@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from multiway.numerics.information import entropy, mutual_information
+from multiway.models.ica.information import entropy, mutual_information
 
 
 @pytest.mark.parametrize("correlation", [0, 0.6, 0.95])

@@ -4,7 +4,7 @@ import pywt
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from multiway.numerics.proximal import project_to_sparseness, shrink_wavelets, sparseness
+from multiway.models.nmf.proximal import project_to_sparseness, shrink_wavelets, sparseness
 
 
 def test_sparseness_of_known_vectors():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from multiway.numerics.joint_diagonalisation import diagonalise_jointly
+from multiway.models.ica.joint_diagonalisation import diagonalise_jointly
 
 
 @pytest.mark.parametrize("seed", range(5))
