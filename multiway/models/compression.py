@@ -48,11 +48,11 @@ class Moments:
         strong = (np.linalg.eigvalsh(self.strong_gram) > edge**2).sum()
         return int(max(strong, (self.singular_values() > self.noise_edge()).sum()))
 
-    def has_exact_rank(self, step: float) -> bool:
-        """Tell whether the singular values drop to the noise by a factor `step` at once; flaws tail off."""
+    def has_exact_rank(self) -> bool:
+        """Tell whether the singular values drop to the noise in one step. Flaws make them tail off."""
         values = self.singular_values() / self.noise_edge()
         above = int((values > 1.5).sum())
-        return 0 < above < len(values) - 1 and bool(values[above - 1] > step * max(values[above], 1))
+        return 0 < above < len(values) - 1 and bool(values[above - 1] > 3 * max(values[above], 1))
 
     def directions(self) -> Array:
         """Return orthonormal columns across the series, by falling signal."""

@@ -15,7 +15,7 @@ from multiway.numerics.arrays import Array
 # What one place can gain by chance, where lines of two compounds coincide and pass for a third.
 _COINCIDENCE = 100.0
 # What each patch gains by fitting noise; less when the new compound has no direction left to itself.
-_OVERFIT, _WITHIN_SPAN = 0.12, 0.75
+_OVERFIT, _WITHIN_SPAN = 0.15, 0.62
 _DECISIVE, _SUGGESTIVE = 1.75, 1.15
 
 
@@ -50,7 +50,7 @@ def weigh(likelihood: Likelihood, smaller: State, larger: State) -> Evidence:
     patches, modes = likelihood.patches, likelihood.model.modes
     if _overstates_rank(likelihood, larger):
         return Evidence(0)
-    chance, gains = 10 + _OVERFIT * len(patches.places), smaller.costs - larger.costs
+    chance, gains = 8 + _OVERFIT * len(patches.places), smaller.costs - larger.costs
     # On an imperfect instrument the peaks of one compound disagree, and some of them alike.
     caution = 1 + min(likelihood.misfit / 2e-3, 1)
     faint = likelihood.energy / likelihood.energy.max()

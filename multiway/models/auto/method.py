@@ -117,7 +117,7 @@ def shows_movement(problem: Problem) -> bool:
     if not _can_move(problem) or (problem.magnitude and len(problem.axes) == 2):
         return False
     # In a long series, movement cannot leave all but a few singular values at the noise.
-    if len(problem.matrix) > 12 and moments(problem).has_exact_rank(3):
+    if len(problem.matrix) > 12 and moments(problem).has_exact_rank():
         return False
     from multiway.models.auto.moving import peaks_move
 

@@ -56,7 +56,7 @@ def find_patches(
     # Details would stress the interference of overlapping magnitudes, and windowed 2D lines have no tails to
     # remove. A binned spectrum has too few details to go by.
     sources = [] if magnitude and len(shape) == 2 else [haar_levels(plane)]
-    if not sources or plane[0].size <= 128:
+    if not sources or plane[0].size <= 64:
         sources.append(iter([(iter([plane]), np.ones(2, int))]))
     found = [
         tiles for levels in sources for tiles in _strong_tiles(levels, noise, whitening, plane.shape[1] > 1)

@@ -69,7 +69,7 @@ class Separation:
         follows_law = not any(one.law for one in series) or strict.misfit < max(1.7 * impurity, 3e-4)
         if follows_law or strict.misfit > _GREATEST_BEND:
             # Data of exactly low rank have no flaws: what looks like one is overlap.
-            exact = moments(self.problem).has_exact_rank(20)
+            exact = moments(self.problem).has_exact_rank()
             strict.misfit = LEAST_MISFIT if exact else strict.misfit if follows_law else max(impurity, 0.02)
             return strict
         # Patches that are pure, yet follow no curve of the law, show an imperfect instrument. Held to the
@@ -161,7 +161,7 @@ class Separation:
     def _leaves_points_outside(self, state: State) -> bool:
         """Tell whether free profiles need negative spectra to explain data that have no negative peak."""
         free = len(self.model.modes) == 1 and isinstance(self.model.modes[0], FreeMode)
-        if not free or not 1 < state.count <= min(len(self.reduced.gram), self._strong_points.shape[1] // 10):
+        if not free or not 1 < state.count <= min(len(self.reduced.gram), self._strong_points.shape[1] // 2):
             return False
         mixing = unit(self.reduced.basis.T @ state.mixing, 0) * self.orientations(state.mixing)
         if np.linalg.cond(mixing) > 1e3 or self.is_signed(state.mixing):

@@ -220,3 +220,12 @@ def test_a_solvent_ridge_stays_out_of_the_spectra():
     assert result.sizes["component"] == 3
     assert match(simulation.truth.drop_isel(f2=[60, 61, 62]), result.drop_isel(f2=[60, 61, 62]))[0] > 0.99
     assert abs(result["spectra"][..., 60:63]).mean() < 0.01 * cube.max()
+
+
+@pytest.mark.parametrize("points", [12, 32])
+def test_a_spectrum_of_a_few_bins(points):
+    generator = np.random.default_rng(0)
+    bins = generator.uniform(0.3, 1, (3, points)) * (generator.integers(0, 4, points) == np.arange(3)[:, None])
+    pure = xr.DataArray(bins, {"f2": np.linspace(9, 0, points)}, ("component", "f2"))
+    simulation = mw.simulate.mix(pure, diffusion_coefficient=[2e-10, 5e-10, 12e-10])
+    assert match(simulation.truth, mw.unmix(simulation.cube))[0] > 0.99
