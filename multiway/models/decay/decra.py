@@ -60,10 +60,8 @@ class DECRA:
         order = np.argsort(steps)
         root = gram_root(problem)[order]
         left, strengths, right = np.linalg.svd(root[:-1], full_matrices=False)
-        left, inverse = (
-            left[:, :n_components],
-            right[:n_components].T / np.maximum(strengths[:n_components], 1e-12),
-        )
+        left = left[:, :n_components]
+        inverse = right[:n_components].T / np.maximum(strengths[:n_components], 1e-12)
         ratios, vectors = np.linalg.eig(left.T @ root[1:] @ inverse)
         if np.isrealobj(ratios) and (ratios > 0).all():
             rates = -np.log(ratios) * (len(steps) - 1) / np.ptp(steps)

@@ -8,6 +8,7 @@ import numpy as np
 from multiway.models.decay.rates import LAWS, curves_of, factors_at, least_residual, strong_points
 from multiway.models.options import check_options
 from multiway.models.protocol import Factors, Needs, Problem
+from multiway.models.repetition import disagreement
 from multiway.numerics.arrays import Array
 
 
@@ -71,10 +72,8 @@ class OUTSCORE:
             spectra /= np.maximum(spectra.sum(axis=1, keepdims=True), 1e-300)
             return float(np.triu(spectra @ spectra.T, 1).sum())
 
-        centre, ladder = (
-            np.log(mode.typical_rate(points)),
-            np.arange(held, n_components) - (n_components + held - 1) / 2,
-        )
+        centre = np.log(mode.typical_rate(points))
+        ladder = np.arange(held, n_components) - (n_components + held - 1) / 2
         spreads = [centre + 0.1 * 2.0**k * ladder for k in range(self.n_starts - 1)]
         searches = []
         for start in [parameters[1, held:], *spreads]:
@@ -82,5 +81,10 @@ class OUTSCORE:
             options = {"initial_simplex": simplex, "xatol": self.tol, "fatol": np.inf, "maxiter": self.max_iter}
             searches.append(minimize(overlap, start, method="Nelder-Mead", options=options))
             problem.progress(len(searches) / self.n_starts)
-        best = min(searches, key=lambda found: found.fun)
-        return factors_at(problem, at(best.x), non_negative=False, converged=best.success, n_iter=best.nit)
+        searches.sort(key=lambda found: found.fun)
+        # An answer that least squares gave too needs no second search to confirm it.
+        best, ends = searches[0], [*(found.x for found in searches), parameters[1, held:]]
+        doubts = disagreement([mode.factor(at(end)) for end in ends]) if self.n_starts > 1 else ()
+        return factors_at(
+            problem, at(best.x), non_negative=False, warnings=doubts, converged=best.success, n_iter=best.nit
+        )

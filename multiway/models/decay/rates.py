@@ -5,6 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from multiway.errors import DataError
+from multiway.models.compression import moments
 from multiway.models.protocol import Factors, Problem
 from multiway.models.tensor.compressed import gram_root, signal_points, solve_spectra
 from multiway.models.tensor.modes import Curves
@@ -17,6 +18,9 @@ from multiway.physics.laws import Law
 LAWS = ("diffusion", "cpmg", "inversion-recovery", "saturation-recovery")
 
 _MOST_POINTS = 4096
+# A misfit matters above this many times the noise, and this share of the weakest direction that is fitted.
+_ABOVE_NOISE = 3
+_OF_WEAKEST = 0.01
 
 
 def curves_of(problem: Problem) -> Curves:
@@ -60,5 +64,22 @@ def factors_at(
     mixing = mode.factor(parameters)
     spectra = solve_spectra(problem, mixing, non_negative=non_negative)
     constants = {problem.series[0].name: mode.constants(parameters)}
-    warnings = cancellation([mixing, spectra.T]) or warnings
+    warnings = cancellation([mixing, spectra.T]) or warnings + _misfit(problem, mixing)
     return Factors(mixing, spectra, (mixing,), constants, warnings=warnings, **details)
+
+
+def _misfit(problem: Problem, mixing: Array) -> tuple[str, ...]:
+    """Warn of a departure from the law that the likeness of the decays can magnify."""
+    summary, (rows, count) = moments(problem), mixing.shape
+    if not 1 < count < rows:
+        return ()
+    span = np.linalg.qr(mixing)[0]
+    fitted = np.linalg.eigvalsh(span.T @ summary.strong_gram @ span)
+    left = np.trace(summary.strong_gram) - fitted.sum()
+    of_noise = (rows - count) * max(summary.strong_points, 1) * problem.noise**2
+    if left < max(_ABOVE_NOISE**2 * of_noise, _OF_WEAKEST**2 * fitted[0]):
+        return ()
+    return (
+        f"The fit misses the peaks by {np.sqrt(left / of_noise):.0f} times the noise. This method trusts the "
+        "law, so such a fault can move the constants by 10 % or more and mix the spectra. Compare with auto.",
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from multiway.models.decay.rates import LAWS, curves_of, factors_at, least_residual, strong_points
 from multiway.models.options import check_options
 from multiway.models.protocol import Factors, Needs, Problem
+from multiway.models.repetition import disagreement
 from multiway.models.tensor.variable_projection import Solution
 from multiway.numerics.arrays import Array
 from multiway.numerics.nnls import nnls
@@ -56,13 +57,15 @@ class SCORE:
         check_options(self, positive=("n_starts", "max_iter"), non_negative=("fixed", "tol"))
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
-        best = least_residual(problem, n_components, self.fixed, self.n_starts, self.max_iter, self.tol)[0]
+        solutions = least_residual(problem, n_components, self.fixed, self.n_starts, self.max_iter, self.tol)
+        best, mode = solutions[0], curves_of(problem)
         if self.non_negative:
             best = self._constrained(problem, best)
         return factors_at(
             problem,
             best.parameters[0],
             non_negative=self.non_negative,
+            warnings=disagreement([mode.factor(*one.parameters) for one in solutions]),
             converged=best.converged,
             n_iter=best.n_iter,
         )

@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import multiway as mw
+from multiway.analysis.posing import pose
 from multiway.models import OUTSCORE, SCORE
 
 D = "diffusion_coefficient"
@@ -102,3 +103,19 @@ def test_score_gives_the_known_least_squares_answer_on_measured_data(measured):
     """Not the true 4.66, 7.31 and 10.1: the instrument's faults move the least residual."""
     result = mw.unmix(mw.read(measured / "dosy-qgc.nc"), 3, method="score")
     np.testing.assert_allclose(result[D], [4.40e-10, 7.38e-10, 11.48e-10], rtol=0.002)
+    assert "trusts the law" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize("method", ["score", "outscore", "decra", "mcr-nlr"])
+def test_warns_where_a_fault_of_the_instrument_moves_the_constants(method):
+    cube = simulate(diffusion_coefficient=RATES, b=EVEN, signal_to_noise=3e4).cube
+    assert not mw.unmix(cube, 3, method=method).attrs["warnings"]
+    ripple = 1 + 0.01 * np.cos(np.arange(16))[:, None]
+    assert "trusts the law" in mw.unmix(cube * ripple, 3, method=method).attrs["warnings"]
+
+
+@pytest.mark.parametrize(("kind", "rates"), [(SCORE, RATES), (OUTSCORE, [5e-10, 5.5e-10, 6e-10])])
+def test_warns_when_the_starts_disagree(kind, rates):
+    problem = pose(simulate(diffusion_coefficient=rates).cube).problem
+    assert "starts disagree" in kind(n_starts=2, max_iter=3).fit(problem, 3).warnings[0]
+    assert not kind().fit(problem, 3).warnings and not kind(n_starts=1).fit(problem, 3).warnings
