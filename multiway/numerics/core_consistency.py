@@ -6,14 +6,20 @@ import numpy as np
 
 from multiway.numerics.arrays import Array, khatri_rao, unit
 
+# The points that noise alone may take off the figure, on average, before it stops telling of the model.
+_MOST_LOST_TO_NOISE = 10
 
-def core_consistency(tensor: Array, factors: Sequence[Array]) -> float:
+
+def core_consistency(tensor: Array, factors: Sequence[Array], noise: float = 0.0) -> float:
     """Return the core consistency in per cent: near 100 if the model suits, under 50 or negative if not.
 
     `factors` holds a length × component matrix for each axis of `tensor`, and their outer products sum to
     the model. The least-squares Tucker core of those factors is compared with the model's own, which is
     superdiagonal (Bro and Kiers, J. Chemom. 2003, 17, 274). Each component's size is first shared equally
     between the modes, since the figure depends on that choice. Missing values are taken from the model.
+
+    Nearly dependent columns magnify the `noise` (a standard deviation) until a right model scores far below
+    zero. The figure is then NaN.
 
     Examples
     --------
@@ -25,7 +31,11 @@ def core_consistency(tensor: Array, factors: Sequence[Array]) -> float:
     factors = [factor.astype(float) for factor in factors]
     sizes = np.prod([np.linalg.norm(factor, axis=0) for factor in factors], axis=0)
     excess = np.nan_to_num(tensor - (khatri_rao(factors[:-1]) @ factors[-1].T).reshape(tensor.shape))
-    for factor in reversed(factors):
-        inverse = np.linalg.pinv(unit(factor, 0) * sizes ** (1 / len(factors)))
+    inverses = [np.linalg.pinv(unit(factor, 0) * sizes ** (1 / len(factors))) for factor in factors]
+    if 100 * noise**2 * np.prod([np.sum(inverse**2) for inverse in inverses]) > _MOST_LOST_TO_NOISE * len(
+        sizes
+    ):
+        return np.nan
+    for inverse in reversed(inverses):
         excess = np.tensordot(inverse, excess, (1, -1))
     return float(100 * (1 - np.sum(excess**2) / len(sizes)))

@@ -11,7 +11,11 @@ from multiway.models.protocol import Problem
 from multiway.models.tensor.variable_projection import unfolded
 from multiway.numerics.arrays import Array
 from multiway.numerics.blocks import map_blocks
-from multiway.numerics.nnls import nnls_normal
+from multiway.numerics.nnls import nnls, nnls_normal
+
+_NOISE_MARGIN = 6.5
+# Slight errors in the profiles put dips under other compounds' peaks, worth this share of the point's signal.
+_CROSS_TALK = 0.02
 
 
 def mode_sizes(problem: Problem) -> dict[str, int]:
@@ -50,6 +54,13 @@ class Compressed:
         energy = np.einsum("ij,ij->j", self.coordinates, self.coordinates) / self.noise**2
         kept = self.coordinates[:, _is_strong(energy, len(self.coordinates))]
         return replace(self, coordinates=kept, spectral_shape=kept.shape[1:])
+
+    def allows_non_negative(self, mixing: Array) -> bool:
+        """Tell whether non-negative spectra fit every point as well as free ones, but for the noise."""
+        span, triangle = np.linalg.qr(self.basis.T @ mixing)
+        points = span.T @ self.coordinates
+        lost = np.linalg.norm(points - triangle @ nnls(triangle, points), axis=0)
+        return bool((lost < _NOISE_MARGIN * self.noise + _CROSS_TALK * np.linalg.norm(points, axis=0)).all())
 
     def spectral_spans(self, count: int) -> list[Array]:
         """Return the strongest directions of each spectral mode."""

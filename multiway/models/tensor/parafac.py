@@ -8,6 +8,7 @@ import numpy as np
 from multiway.models.compression import moments
 from multiway.models.options import check_options
 from multiway.models.protocol import Extra, Factors, Needs, Problem
+from multiway.models.repetition import UNREPEATED
 from multiway.models.tensor.alternation import alternate
 from multiway.models.tensor.compressed import Compressed, compress, mode_sizes, solve_spectra
 from multiway.models.tensor.gaps import filled_by_rank, spectra_from_present, unseen_steps, with_lost_spectra
@@ -31,7 +32,7 @@ class PARAFAC:
     together, named ``spectra``; on a cube with one series dimension, ``f1`` and ``f2`` are a mode each.
     The answer is unique if the compounds differ in every mode. Peaks must not move, and all the protons of
     a compound must share its T1. The result gains ``core_consistency``, in per cent. Near 100 it confirms
-    the model; nearly collinear decays magnify the noise in it, so that it can be negative for a right answer.
+    the model; it is NaN where nearly collinear profiles, as of several decays, would let the noise decide it.
 
     The least-squares model is the published one. It is found by variable projection on a compressed cube
     from several starts, and the best is finished by alternating least squares; points that hold only noise
@@ -43,7 +44,9 @@ class PARAFAC:
         The dimensions that are not to follow their law, such as ``("gradient",)``, or ``("all",)``.
     non_negative
         The modes to keep non-negative, such as ``("mixture", "spectra")``; ``("all",)`` means every mode
-        that follows no law. A dimension that is named here does not follow its law.
+        that follows no law. A dimension that is named here does not follow its law. ``("auto",)`` fits
+        freely, and then makes the ``spectra`` mode non-negative if only noise takes it below zero, which
+        rids it of most of its noise. ``()`` leaves every mode unconstrained.
     n_starts
         The number of starts.
     max_iter, tol
@@ -65,7 +68,7 @@ class PARAFAC:
     needs: ClassVar[Needs] = Needs(three_way=True, complete=False, streams=True)
 
     free: tuple[str, ...] = ()
-    non_negative: tuple[str, ...] = ()
+    non_negative: tuple[str, ...] = ("auto",)
     n_starts: int = 10
     max_iter: int = 2000
     tol: float = 1e-8
@@ -78,9 +81,8 @@ class PARAFAC:
 
     def objection(self, problem: Problem) -> str | None:
         names = mode_sizes(problem)
-        if unknown := [
-            name for name in (*self.free, *self.non_negative) if name not in (*names, "spectra", "all")
-        ]:
+        known = (*names, "spectra", "all", "auto")
+        if unknown := [name for name in (*self.free, *self.non_negative) if name not in known]:
             return f"has no mode {unknown[0]!r} in this cube, only {', '.join(names)}"
         if is_chunked(problem.matrix) and _has_holes(problem):
             return "cannot stream a cube with missing values (NaN) other than whole points"
@@ -91,7 +93,7 @@ class PARAFAC:
         holes = _has_holes(problem)
         whole = replace(problem, matrix=filled_by_rank(problem.matrix, n_components)) if holes else problem
         data = _compressed(whole, n_components)
-        start, ambiguous = search(modes, data, present, n_components, self.n_starts, problem.generator())
+        start, ambiguous, lone = search(modes, data, present, n_components, self.n_starts, problem.generator())
         if not present.all():
             whole = replace(
                 problem, matrix=with_lost_spectra(whole.matrix, present, design(modes, start[:split]))
@@ -102,9 +104,13 @@ class PARAFAC:
             solution = alternate(modes, data, start, self.max_iter - n_iter, self.tol, problem.progress)
             start, n_iter = solution.parameters[:-1], n_iter + solution.n_iter
             factors = [mode.factor(part) for mode, part in zip(modes, solution.parameters, strict=True)]
+            upright = self._upright(modes, data, factors) if settled else None
+            factors = upright or factors
             mixing = khatri_rao(factors[:split])
             if len(data.spectral_shape) == 1:
-                spectra = solve_spectra(whole, mixing, non_negative=self._is_non_negative("spectra"))
+                spectra = solve_spectra(
+                    whole, mixing, non_negative=bool(upright) or self._is_non_negative("spectra")
+                )
             else:
                 spectra = data.scale * khatri_rao(factors[split:]).T
             if settled or n_iter >= self.max_iter:
@@ -115,7 +121,7 @@ class PARAFAC:
             change = np.sum(((filled - whole.matrix) / data.scale) ** 2)
             whole, settled = replace(problem, matrix=filled), bool(change < _SETTLED * solution.cost + 1e-14)
             data = _compressed(whole, n_components)
-        not_unique = not self.non_negative and (ambiguous or can_rotate(modes, factors))
+        not_unique = set(self.non_negative) <= {"auto"} and (ambiguous or can_rotate(modes, factors))
         profiles, constants = factors[:split], {}
         for axis, (series, mode) in enumerate(zip(problem.series, modes, strict=False)):
             if isinstance(mode, Curves):
@@ -130,7 +136,7 @@ class PARAFAC:
             constants,
             converged=solution.converged and settled,
             n_iter=n_iter,
-            warnings=_doubts(problem, data, factors, solution.cost, not_unique),
+            warnings=_doubts(problem, data, factors, solution.cost, not_unique) or (UNREPEATED,) * lone,
             extras={"core_consistency": _consistency(data, factors[:split], factors[split:])},
         )
 
@@ -141,6 +147,18 @@ class PARAFAC:
             Curves(law) if (law := laws.get(name)) else Loadings(self._is_non_negative(name))
             for name in mode_sizes(problem)
         ]
+
+    def _upright(self, modes: list[Mode], data: Compressed, factors: list[Array]) -> list[Array] | None:
+        """Return the factors with the spectra turned up, if they are then to be made non-negative."""
+        if "auto" not in self.non_negative or len(data.spectral_shape) > 1:
+            return None
+        *profiles, spectra = factors
+        if free := [
+            k for k, mode in enumerate(modes[:-1]) if isinstance(mode, Loadings) and not mode.non_negative
+        ]:
+            signs = np.copysign(1, np.sum(spectra**3, axis=0))
+            profiles[free[0]], spectra = profiles[free[0]] * signs, spectra * signs
+        return [*profiles, spectra] if data.allows_non_negative(khatri_rao(profiles)) else None
 
     def _is_non_negative(self, name: str) -> bool:
         return bool({name, "all", "spectra" if name in ("f1", "f2") else name} & set(self.non_negative))
@@ -181,5 +199,5 @@ def _doubts(
 
 def _consistency(data: Compressed, profiles: list[Array], spectral: list[Array]) -> Extra:
     spans, within = zip(*map(np.linalg.qr, spectral), strict=True)
-    value = core_consistency(data.within(list(spans)), [*profiles, *within])
+    value = core_consistency(data.within(list(spans)), [*profiles, *within], data.noise)
     return Extra((), np.array(value), "core consistency", "percent")

@@ -8,6 +8,7 @@ import numpy as np
 from multiway.errors import DataError
 from multiway.models.options import check_options
 from multiway.models.protocol import Extra, Factors, Needs, Problem
+from multiway.models.repetition import disagreement
 from multiway.models.tensor.compressed import leading_directions, mode_sizes
 from multiway.models.tensor.search import cancellation
 from multiway.models.tensor.variable_projection import unfolded
@@ -74,7 +75,7 @@ class PARAFAC2:
             )
         axis = 1 if self.varying == names[1] else 2
         slices = problem.matrix.reshape(*sizes.values()).swapaxes(1, axis).astype(float)
-        (amounts, varying, shared), converged, n_iter = self._decompose(problem, slices, n_components)
+        (amounts, varying, shared), converged, n_iter, doubts = self._decompose(problem, slices, n_components)
         model = ((varying * amounts[:, None]) @ shared.T).swapaxes(1, axis).reshape(problem.matrix.shape)
 
         # A sample's amount and shape can change sign together; turn every shape the same way.
@@ -94,11 +95,13 @@ class PARAFAC2:
             model=model.astype(problem.matrix.dtype),
             converged=converged,
             n_iter=n_iter,
-            warnings=cancellation(factors),
+            warnings=cancellation(factors) or doubts,
             extras={"varying_factor": Extra((names[0], "component", along), own, "each sample's own factor")},
         )
 
-    def _decompose(self, problem: Problem, slices: Array, rank: int) -> tuple[list[Array], bool, int]:
+    def _decompose(
+        self, problem: Problem, slices: Array, rank: int
+    ) -> tuple[list[Array], bool, int, tuple[str, ...]]:
         """Return the amounts, the varying factors and the shared one. TensorLy gets only small slices."""
         from tensorly.decomposition import parafac2
 
@@ -111,7 +114,9 @@ class PARAFAC2:
             start = "random" if k else "svd"
             runs.append(parafac2(list(small), rank, self.max_iter, start, n_iter_parafac=2, **options))
             problem.progress((k + 1) / self.n_starts)
-        (weights, (amounts, shape, shared), projections), errors = min(runs, key=lambda run: run[1][-1])
+        runs.sort(key=lambda run: run[1][-1])
+        (weights, (amounts, shape, shared), projections), errors = runs[0]
+        doubts = disagreement([model.factors[2] for model, _ in runs])
         converged = len(errors) > 1 and bool(abs(errors[-1] - errors[-2]) < self.tol)
         varying = spans @ np.array(projections) @ shape
-        return [amounts * weights * scale, varying, common @ shared], converged, len(errors)
+        return [amounts * weights * scale, varying, common @ shared], converged, len(errors), doubts

@@ -19,10 +19,11 @@ def search(
     n_components: int,
     n_starts: int,
     generator: np.random.Generator,
-) -> tuple[list[Array], bool]:
+) -> tuple[list[Array], bool, bool]:
     """Fit a core of the `present` spectra without non-negativity.
 
-    Return a start for `alternate`, and whether some start gave a different answer that fits as well.
+    Return a start for `alternate`; whether some start gave a different answer that fits as well; and
+    whether the best fit was reached by only one of several.
     """
     spectral = data.spectral_spans(n_components + 2)
     core, spans = data.within(spectral), {len(data.series_shape) + k: span for k, span in enumerate(spectral)}
@@ -36,13 +37,12 @@ def search(
     solutions = [descend(modes[:-1], matrix[rows], start, _STEPS, 1e-8, rows=rows) for start in drawn]
     best = min(solutions, key=lambda solution: solution.cost)
     columns = design(modes, best.parameters)[rows]
-    rivals = (
-        design(modes, one.parameters)[rows] for one in solutions if one.cost < best.cost + 4 * data.noise**2
-    )
+    near = best.cost + 4 * data.noise**2
+    rivals = [design(modes, one.parameters)[rows] for one in solutions if one.cost < near]
     ambiguous = any(np.abs(unit(columns, 0).T @ unit(rival, 0)).max(axis=1).min() < 0.99 for rival in rivals)
     parameters = [*best.parameters, np.linalg.lstsq(columns, matrix[rows])[0].T]
     parameters = [spans[axis] @ part if axis in spans else part for axis, part in enumerate(parameters)]
-    return _oriented(modes, parameters)[:-1], ambiguous
+    return _oriented(modes, parameters)[:-1], ambiguous, len(rivals) == 1 < n_starts
 
 
 def can_rotate(modes: Sequence[Mode], factors: Sequence[Array]) -> bool:

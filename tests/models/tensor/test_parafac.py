@@ -4,7 +4,9 @@ import xarray as xr
 from tensorly.decomposition import parafac
 
 import multiway as mw
+from multiway.analysis.posing import pose
 from multiway.models import PARAFAC
+from multiway.models.repetition import UNREPEATED
 
 D, T1 = [3e-10, 4e-10, 5.5e-10], [2.0, 0.7, 1.2]
 AMOUNTS = np.array([[1, 3, 2], [3, 1, 1], [2, 2, 5], [4, 3, 1.0]])
@@ -98,6 +100,7 @@ def test_a_sample_that_is_wholly_missing_gets_no_concentration():
 def test_core_consistency_tells_a_trilinear_cube_from_one_that_is_not():
     generator = np.random.default_rng(0)
     parts = [generator.normal(size=shape) for shape in ((3, 3, 3), (6, 3), (20, 3), (30, 3))]
+    parts[0] = 0.4 * parts[0] + np.einsum("pq,qr->pqr", np.eye(3), np.eye(3))
     full_core = trilinear(0).copy(data=np.einsum("pqr,ip,jq,kr->ijk", *parts))
     assert mw.unmix(trilinear(0), 3, method="parafac")["core_consistency"] > 99.9
     assert mw.unmix(full_core, 3, method=PARAFAC(max_iter=50))["core_consistency"] < 90
@@ -129,3 +132,34 @@ def test_amino_acids(measured, missing):
     assert np.corrcoef(known.T, result["mixture_profile"].T)[:3, 3:].max(axis=1).min() > 0.997
     assert result.attrs["explained_variance"] == pytest.approx(0.9994, abs=1e-4)
     assert result["core_consistency"] > 99
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_by_default_noise_below_zero_is_removed(sign):
+    spectra = mw.simulate.pure_spectra(3, "hsqc", shape=(48, 128))
+    simulation = mw.simulate.mix(spectra, concentrations=AMOUNTS[:3], diffusion_coefficient=D, b=8)
+    free, default = (
+        mw.unmix(sign * simulation.cube, 3, method=m) for m in (PARAFAC(non_negative=()), PARAFAC())
+    )
+    assert 1 - worst(simulation, default) < 0.3 * (1 - worst(simulation, free))
+    np.testing.assert_allclose(default["diffusion_coefficient"], free["diffusion_coefficient"])
+
+
+def test_by_default_a_small_negative_peak_is_kept():
+    spectra = mw.simulate.pure_spectra(3, shape=1024)
+    spectra[0, 20] = -0.02 * spectra.max()
+    simulation = mw.simulate.mix(spectra, concentrations=AMOUNTS, diffusion_coefficient=D, signal_to_noise=3000)
+    found = mw.unmix(simulation.cube, 3, method="parafac")["spectra"]
+    np.testing.assert_allclose(found[0, 20], simulation.truth["spectra"][0, 20], rtol=0.1)
+
+
+def test_core_consistency_is_withheld_where_the_noise_would_decide_it():
+    simulation = mw.simulate.example("t1-dosy")
+    result = mw.unmix(simulation.cube, 4, method="parafac")
+    assert worst(simulation, result) > 0.99 and np.isnan(result["core_consistency"])
+
+
+def test_warns_when_the_starts_disagree():
+    problems = [pose(trilinear(seed, noise=30)).problem for seed in range(6)]
+    assert any(UNREPEATED in PARAFAC(n_starts=2).fit(problem, 3).warnings for problem in problems)
+    assert not PARAFAC().fit(pose(trilinear(0)).problem, 3).warnings

@@ -65,3 +65,8 @@ def test_truncated_tucker_fits_as_well_as_tensorly_on_the_whole_cube():
     )
     with pytest.raises(mw.DataError, match=r"one rank for each of mixture \(at most 8\), time"):
         mw.unmix(cube, 2, method=Tucker(ranks=(2,)))
+
+
+def test_parafac2_warns_when_its_starts_disagree():
+    cube = moving_peaks()[0]
+    assert "starts disagree" in mw.unmix(cube, 3, method=PARAFAC2(n_starts=2, max_iter=3)).attrs["warnings"]
