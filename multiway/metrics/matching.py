@@ -1,5 +1,7 @@
 """Pairing estimated components with true ones."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -55,6 +57,7 @@ def reorder(estimated: Array, chosen: Array) -> Array:
 
 def paired_rows(truth: ArrayLike, estimate: ArrayLike) -> tuple[Array, Array]:
     """Return both as component × point matrices, less the points that either one lacks."""
+    _check_labels(truth, estimate)
     true, estimated = (np.atleast_2d(real_values(values)) for values in (truth, estimate))
     if true.shape[1:] != estimated.shape[1:]:
         raise DataError(
@@ -76,3 +79,20 @@ def real_values(values: ArrayLike) -> Array:
             "Metrics need arrays of real numbers. Of complex data, give the real part or magnitude."
         )
     return array.astype(float)
+
+
+def _check_labels(truth: ArrayLike, estimate: ArrayLike) -> None:
+    """Refuse labelled spectra whose points, taken in order, are at different shifts."""
+    for first, second in zip(_shifts(truth), _shifts(estimate), strict=False):
+        if first.shape == second.shape and np.abs(first - second).max() > np.ptp(first) / len(first):
+            raise DataError(
+                "The true and estimated spectra have different ppm axes. "
+                "Put them on the same ones, as with truth.interp(f2=estimate.f2)."
+            )
+
+
+def _shifts(spectra: Any) -> list[Array]:
+    labelled = getattr(spectra, "indexes", ())
+    return [
+        spectra[dim].values for dim in getattr(spectra, "dims", ()) if dim in ("f1", "f2") and dim in labelled
+    ]

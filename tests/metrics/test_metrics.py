@@ -2,6 +2,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -122,3 +123,10 @@ def test_a_compound_with_no_estimate_scores_worst_and_missing_points_are_left_ou
 def test_bad_input_is_refused(call):
     with pytest.raises(DataError):
         call()
+
+
+def test_labelled_spectra_on_different_axes_are_refused():
+    spectra = xr.DataArray([[1.0, 0, 0], [0, 1, 2]], {"f2": [3.0, 2, 1]}, ("component", "f2"))
+    assert metrics.correlation(spectra, spectra.assign_coords(f2=spectra["f2"] + 1e-9)).min() > 0.999
+    with pytest.raises(DataError, match="different ppm axes"):
+        metrics.correlation(spectra, spectra.sortby("f2"))
