@@ -1,6 +1,5 @@
 """`npls`: concentrations from cubes, by calibration against samples of known composition."""
 
-import warnings
 from collections.abc import Mapping
 from numbers import Integral
 
@@ -8,10 +7,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from multiway.analysis.provenance import with_warnings
 from multiway.cube.notes import with_notes
 from multiway.cube.schema import STEPS, series_dims, spectral_dims, validate
 from multiway.cube.unfolding import Layout, unfold
-from multiway.errors import DataError, MultiwayWarning
+from multiway.errors import DataError
 from multiway.numerics.arrays import Array
 from multiway.numerics.multilinear_pls import cross_validate, fit_npls
 from multiway.version import FORMAT_VERSION, __version__
@@ -84,17 +84,12 @@ def npls(
     small = _shortened(tensor)
     folded = np.array([cross_validate(small, column, most, n_folds) for column in known.values.T])
     errors = np.sqrt(np.nanmean((folded - known.values.T[:, None]) ** 2, axis=2))
-    counts = (
-        np.full(len(errors), most)
-        if n_latent
-        else 1 + np.argmax(errors <= 1.1 * errors.min(1, keepdims=True), 1)
-    )
+    good_enough = errors <= 1.1 * errors.min(axis=1, keepdims=True)
+    counts = np.full(len(errors), most) if n_latent else 1 + good_enough.argmax(axis=1)
     fits = [[part[-1] for part in fit_npls(tensor, *pair)] for pair in zip(known.values.T, counts, strict=True)]
     coefficients, fitted = map(np.array, zip(*fits, strict=True))
-    chosen, units = (
-        (np.arange(len(counts)), counts - 1),
-        {"units": known.attrs["units"]} if "units" in known.attrs else {},
-    )
+    chosen = np.arange(len(counts)), counts - 1
+    units = {"units": known.attrs["units"]} if "units" in known.attrs else {}
     flat = [dim for mode in modes for dim in mode]
     model = xr.Dataset(
         {
@@ -116,16 +111,15 @@ def npls(
         predicted = new @ coefficients.T + model["intercept"].values
         model = model.assign(predicted=(("unknown", "compound"), predicted, units)).assign_coords(unknown=names)
         doubts += _strangers(tensor.reshape(len(tensor), -1), new, names)
-    for line in doubts:
-        warnings.warn(line, MultiwayWarning, stacklevel=2)
     model.attrs = {name: cube.attrs[name] for name in ("source", "history", "simulated") if name in cube.attrs}
     model.attrs |= {
         "Conventions": "CF-1.11",
         "multiway_format": FORMAT_VERSION,
         "multiway_version": __version__,
+        "method": "npls",
+        "warnings": "",
     }
-    model.attrs |= {"method": "npls", "warnings": "\n".join(doubts)}
-    return with_notes(model, "history", f"npls(n_latent={n_latent}, n_folds={n_folds})")
+    return with_warnings(with_notes(model, "history", f"npls(n_latent={n_latent}, n_folds={n_folds})"), doubts)
 
 
 def _table(

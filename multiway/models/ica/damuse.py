@@ -38,9 +38,8 @@ class DAMUSE:
         A component is water if the filter passes more than this fraction of its power. Lower it if the
         water's tails remain, and raise it if peaks nearby are lost.
     n_delays : int
-        The copies of each signal; 1 is the plain matrix-pencil method.
-    delay : int, optional
-        The dwell times between copies. By default one for each 256 points along f2.
+        The copies of each signal, a dwell time apart for each 256 points along f2.
+        A single one is the plain matrix-pencil method.
 
     References
     ----------
@@ -53,10 +52,9 @@ class DAMUSE:
     width: float = 0.2
     threshold: float = 0.02
     n_delays: int = 8
-    delay: int | None = None
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("width", "threshold", "n_delays", "delay"), fractions=("threshold",))
+        check_options(self, positive=("width", "threshold", "n_delays"), fractions=("threshold",))
 
     def objection(self, problem: Problem) -> str | None:
         fewest = 4 * (self._starts(problem)[-1] + 1)
@@ -84,7 +82,7 @@ class DAMUSE:
         )
 
     def _starts(self, problem: Problem) -> Array:
-        return np.arange(self.n_delays) * (self.delay or max(1, problem.spectral_shape[-1] // 256))
+        return np.arange(self.n_delays) * max(1, problem.spectral_shape[-1] // 256)
 
     def _artefact(self, problem: Problem, n_directions: int) -> Array:
         """Return the water's part of the matrix."""

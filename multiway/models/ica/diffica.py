@@ -29,7 +29,7 @@ class DiffICA:
     diffusion_coefficients : tuple of float
         A guess for each compound, in m²/s. By default they are spread over the apparent values of the
         strongest points.
-    max_points, max_iter, tol
+    max_iter, tol
         As for `FastICA`.
 
     References
@@ -40,18 +40,15 @@ class DiffICA:
     needs: ClassVar[Needs] = Needs(laws=("diffusion",))
 
     diffusion_coefficients: tuple[float, ...] = ()
-    max_points: int = 32768
     max_iter: int = 200
     tol: float = 1e-6
 
     def __post_init__(self) -> None:
-        check_options(
-            self, positive=("max_points", "max_iter", "tol"), non_negative=("diffusion_coefficients",)
-        )
+        check_options(self, positive=("max_iter", "tol"), non_negative=("diffusion_coefficients",))
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
         law = cast(Law, problem.series[0].law)
-        white = whiten_strongest(problem.matrix, n_components, self.max_points)
+        white = whiten_strongest(problem.matrix, n_components)
         decays = law.curves(self._rates(problem, law, n_components)[: len(white.values)])
         start = unit(np.linalg.pinv((white.directions / white.scales).T @ decays), 1)
         left, _, right = np.linalg.svd(start)

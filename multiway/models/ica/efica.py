@@ -30,7 +30,7 @@ class EFICA:
 
     Parameters
     ----------
-    max_points, max_iter, tol
+    max_iter, tol
         As for `FastICA`.
 
     References
@@ -40,15 +40,14 @@ class EFICA:
 
     needs: ClassVar[Needs] = Needs()
 
-    max_points: int = 32768
     max_iter: int = 200
     tol: float = 1e-6
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("max_points", "max_iter", "tol"))
+        check_options(self, positive=("max_iter", "tol"))
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
-        white = whiten_strongest(problem.matrix, n_components, self.max_points)
+        white = whiten_strongest(problem.matrix, n_components)
         symmetric = FastICA(max_iter=self.max_iter, tol=self.tol)
         rotation, n_iter, converged = fixed_point(symmetric, white, random_start(problem, white))
         turned = leave_saddles(rotation, white.values)
@@ -77,14 +76,16 @@ def _contrast(sources: Array) -> Array:
     return (np.mean(size + np.log1p(np.exp(-2 * size)), axis=1) - np.log(2) - _GAUSSIAN_LOG_COSH) ** 2
 
 
-def _nonlinearity(source: Array) -> tuple[Array, float]:
+def nonlinearity(source: Array) -> tuple[Array, float]:
     """Return the score of the generalised Gaussian with this fourth moment, and its mean slope."""
     size = np.abs(source)
     excess = np.mean((size * size) ** 2) - 1.8
     if excess > 1.2:
         damping = np.exp(-_PEAKED_DECAY * size)
         return source * damping, float(np.mean((1 - _PEAKED_DECAY * size) * damping))
-    power = min(1 / (0.2906 * np.sqrt(excess) - 0.1851 * excess) - 1, 14) if excess > 0 else 14
+    # The series of the fourth moment in 1 / shape, inverted. A power of one would separate nothing.
+    shape = 1 / (0.2906 * np.sqrt(excess) + 0.1851 * excess) if excess > 0 else np.inf
+    power = np.clip(shape - 1, 1.25, 14)
     lower = size ** (power - 1)
     return source * lower, power * lower.mean()
 
@@ -93,7 +94,7 @@ def _tune(start: Array, white: Array, tol: float) -> Array:
     """Take one-unit steps; keep the start if they lead away to another source."""
     row = start
     for _ in range(_FINE_STEPS):
-        score, slope = _nonlinearity(row @ white)
+        score, slope = nonlinearity(row @ white)
         previous, row = row, unit(white @ score / len(score) - slope * row, 0)
         if abs(row @ start) < _SAME_SOURCE:
             return start
@@ -106,7 +107,7 @@ def _refine(rows: Array, white: Array) -> Array:
     statistics = []
     for row in rows:
         source = row @ white
-        score, slope = _nonlinearity(source)
+        score, slope = nonlinearity(source)
         moment = np.mean(source * score)
         statistics.append((np.mean(score**2) - moment**2, abs(moment - slope)))
     gamma, tau = np.maximum(statistics, 1e-12).T

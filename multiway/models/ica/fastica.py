@@ -16,7 +16,7 @@ class FastICA:
     """Independent components, as the uncorrelated combinations that are furthest from Gaussian.
 
     The spectra must be statistically independent, which in practice means that they overlap little. They
-    may have either sign. The start is random.
+    may have either sign. The start is random. The profiles are found from the 32768 strongest points.
 
     Parameters
     ----------
@@ -24,8 +24,6 @@ class FastICA:
         The measure of how far a spectrum is from Gaussian; "cube" is the kurtosis.
     algorithm : {"parallel", "deflation"}
         Find the components all together, or one after another.
-    max_points : int
-        Of spectra with more points, only this many of the strongest are used to find the profiles.
     max_iter : int
         The most fixed-point steps.
     tol : float
@@ -40,15 +38,14 @@ class FastICA:
 
     contrast: Literal["logcosh", "exp", "cube"] = "logcosh"
     algorithm: Literal["parallel", "deflation"] = "parallel"
-    max_points: int = 32768
     max_iter: int = 200
     tol: float = 1e-6
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("max_points", "max_iter", "tol"))
+        check_options(self, positive=("max_iter", "tol"))
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
-        white = whiten_strongest(problem.matrix, n_components, self.max_points)
+        white = whiten_strongest(problem.matrix, n_components)
         rotation, n_iter, converged = fixed_point(self, white, random_start(problem, white))
         return factors_from(problem, white.mixing(rotation), n_components, n_iter=n_iter, converged=converged)
 

@@ -15,6 +15,7 @@ from multiway.models.protocol import Factors, Needs, Problem
 from multiway.numerics.arrays import Array
 
 _DITHER = 0.1
+_NEIGHBOURS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +32,6 @@ class MILCA:
     derivative : int
         Compare differences of this order along f2. Second differences of overlapping bands are much less
         dependent than the bands, but noisier (Astakhov, Stögbauer, Kraskov and Grassberger, 2004).
-    neighbours : int
-        More make the estimate smoother, and fewer make it sharper.
     n_angles : int
         The rotations tried for each pair, over 90°; at least 4.
     max_points : int
@@ -50,21 +49,20 @@ class MILCA:
     needs: ClassVar[Needs] = Needs()
 
     derivative: int = 0
-    neighbours: int = 10
     n_angles: int = 16
     max_points: int = 1000
     max_iter: int = 10
     tol: float = 0.01
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("neighbours", "max_iter", "tol"), non_negative=("derivative",))
+        check_options(self, positive=("max_iter", "tol"), non_negative=("derivative",))
         if self.n_angles < 4:
             refuse(self, "n_angles", "at least 4")
-        if self.max_points <= self.neighbours:
-            refuse(self, "max_points", "greater than neighbours")
+        if self.max_points <= _NEIGHBOURS:
+            refuse(self, "max_points", f"greater than {_NEIGHBOURS}")
 
     def objection(self, problem: Problem) -> str | None:
-        fewest = self.neighbours + self.derivative + 1
+        fewest = _NEIGHBOURS + self.derivative + 1
         return f"needs spectra of at least {fewest} points" if problem.matrix.shape[1] < fewest else None
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
@@ -90,7 +88,7 @@ class MILCA:
     def _least_dependent(self, pair: Array) -> tuple[float, float]:
         """Return the best angle for two sources, and the information that turning by it takes away."""
         angles = np.arange(self.n_angles) * np.pi / 2 / self.n_angles
-        information = [mutual_information(plane_rotation(angle) @ pair, self.neighbours) for angle in angles]
+        information = [mutual_information(plane_rotation(angle) @ pair, _NEIGHBOURS) for angle in angles]
         fine = 64 * self.n_angles
         smooth = np.fft.irfft(np.fft.rfft(information)[: 1 + self.n_angles // 4], fine) * fine / self.n_angles
         angle = smooth.argmin() * np.pi / 2 / fine

@@ -5,16 +5,18 @@ import numpy as np
 from multiway.models.projection import Whitened, whiten
 from multiway.numerics.arrays import Array
 
+_MOST_POINTS = 2**15
 
-def whiten_strongest(matrix: Array, n_components: int, max_points: int) -> Whitened:
-    """Centre and whiten the strongest points alone, if there are more than `max_points`.
+
+def whiten_strongest(matrix: Array, n_components: int) -> Whitened:
+    """Centre and whiten the strongest points alone, if there are very many.
 
     A large 2D spectrum is nearly all noise, which makes fixed-point steps both costly and short.
     """
     white = whiten(matrix, n_components, centre=True)
-    if matrix.shape[1] <= max_points:
+    if matrix.shape[1] <= _MOST_POINTS:
         return white
-    strongest = np.argpartition(np.linalg.norm(white.values, axis=0), -max_points)[-max_points:]
+    strongest = np.argpartition(np.linalg.norm(white.values, axis=0), -_MOST_POINTS)[-_MOST_POINTS:]
     return whiten(matrix[:, np.sort(strongest)], n_components, centre=True)
 
 

@@ -8,16 +8,17 @@ import numpy as np
 
 from multiway.models.ica.information import entropy
 from multiway.models.ica.sampling import telling_points
-from multiway.models.options import check_options, refuse
+from multiway.models.options import check_options
 from multiway.models.projection import factors_from, whiten
 from multiway.models.protocol import Factors, Needs, Problem
+from multiway.models.repetition import disagreement
 from multiway.numerics.arrays import Array, unit
 
 _NOISE_MARGIN = 4.0
 _COOLING = 1e-3
-_UNREPEATED = (
-    "Only one of the searches found this answer, so it may not be the best. Raise n_starts or n_steps."
-)
+_FIRST_TEMPERATURE = 1.0
+_NEIGHBOURS = 10
+_MOST_POINTS = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +30,7 @@ class SNICA:
     most points. Three things differ from the published method. The steps keep volume and so the joint
     entropy, and the change in mutual information is therefore taken from the entropies of single spectra,
     which is far quicker. A spectrum may dip below zero by as much as its noise, or `dip`. And no more than
-    `max_points` of the points that have signal are used.
+    a thousand of the points that have signal are used.
 
     Parameters
     ----------
@@ -37,14 +38,8 @@ class SNICA:
         The steps tried for each pair of components.
     n_starts : int
         The searches made, of which the best is kept. One can end in a corner that no step leaves.
-    temperature : float
-        The first temperature, in nats. It falls geometrically.
     dip : float
         How far below zero a spectrum may go, as a fraction of its tallest peak, for errors of phase.
-    neighbours : int
-        More make the estimate of the entropy smoother, and fewer make it sharper.
-    max_points : int
-        The time taken grows with it.
 
     References
     ----------
@@ -55,25 +50,20 @@ class SNICA:
 
     n_steps: int = 400
     n_starts: int = 6
-    temperature: float = 1.0
     dip: float = 0.05
-    neighbours: int = 10
-    max_points: int = 1000
 
     def __post_init__(self) -> None:
-        check_options(self, positive=("n_steps", "n_starts", "temperature", "neighbours"), fractions=("dip",))
-        if self.max_points <= self.neighbours:
-            refuse(self, "max_points", "greater than neighbours")
+        check_options(self, positive=("n_steps", "n_starts"), fractions=("dip",))
 
     def objection(self, problem: Problem) -> str | None:
-        fewest = self.neighbours + 1
+        fewest = _NEIGHBOURS + 1
         return f"needs spectra of at least {fewest} points" if problem.matrix.shape[1] < fewest else None
 
     def fit(self, problem: Problem, n_components: int) -> Factors:
         from scipy.linalg import qr
 
         white = whiten(problem.matrix, n_components, centre=False)
-        points = white.scales[:, None] * white.values[:, telling_points(white, problem.noise, self.max_points)]
+        points = white.scales[:, None] * white.values[:, telling_points(white, problem.noise, _MOST_POINTS)]
         most_different = qr(white.directions.T, mode="r", pivoting=True)[1][: len(points)]
         start = unit(white.directions[most_different], 1)
         # Errors of phase and baseline dip below zero too, and the mixtures show how far.
@@ -84,19 +74,16 @@ class SNICA:
             runs.append(self._anneal(start.copy(), points / slack, n_steps, generator))
             problem.progress((run + 1) / self.n_starts)
         runs.sort(key=lambda outcome: outcome[1])
-        best, *others = (white.directions @ np.linalg.inv(unmixing) for unmixing, _ in runs)
-        repeated = not others or any(_alike(best, other) for other in others)
-        return factors_from(
-            problem, best, n_components, n_iter=n_steps, warnings=() if repeated else (_UNREPEATED,)
-        )
+        mixings = [white.directions @ np.linalg.inv(unmixing) for unmixing, _ in runs]
+        return factors_from(problem, mixings[0], n_components, n_iter=n_steps, warnings=disagreement(mixings))
 
     def _anneal(
         self, unmixing: Array, points: Array, n_steps: int, generator: np.random.Generator
     ) -> tuple[Array, float]:
         """Return the last unmixing and its entropy. A row of length one may take `points` down to -1."""
-        entropies = np.array([entropy(source, self.neighbours, 1e-9) for source in unmixing @ points])
+        entropies = np.array([entropy(source, _NEIGHBOURS, 1e-9) for source in unmixing @ points])
         scales = np.linalg.norm(unmixing @ points, axis=1)
-        for step, temperature in enumerate(self.temperature * np.geomspace(1, _COOLING, n_steps)):
+        for step, temperature in enumerate(_FIRST_TEMPERATURE * np.geomspace(1, _COOLING, n_steps)):
             rows = generator.permutation(len(unmixing))[: 3 if step % 4 == 3 else 2]
             # Steps of every size serve both the long way from the mixtures and the last approach to zero.
             move = _move(len(rows), generator.standard_normal() * 10 ** generator.uniform(-2.5, 0))
@@ -105,16 +92,10 @@ class SNICA:
             floor = np.maximum(1.001 * np.linalg.norm(trial, axis=1), self.dip * sources.max(axis=1))
             if (sources.min(axis=1) < -floor).any():
                 continue
-            changed = [entropy(source, self.neighbours, 1e-9) for source in sources]
+            changed = [entropy(source, _NEIGHBOURS, 1e-9) for source in sources]
             if sum(changed) - entropies[rows].sum() < temperature * generator.exponential():
                 unmixing[rows], entropies[rows], scales[rows] = trial, changed, np.linalg.norm(sources, axis=1)
         return unmixing, entropies.sum()
-
-
-def _alike(mixing: Array, other: Array) -> bool:
-    """Tell whether each profile of one is, but for a little, a single profile of the other."""
-    shares = unit(np.linalg.pinv(unit(mixing, 0)) @ other, 0)
-    return bool(np.abs(shares).max(axis=1).min() > 0.97)
 
 
 def _move(size: int, amount: float) -> Array:

@@ -29,17 +29,8 @@ class BCVMFB:
 
     Parameters
     ----------
-    penalty : float
-        λ, in standard deviations of the noise.
-    wavelet : {"none", "haar", "db2", "db4", "db8", "sym4", "sym8", "coif1", "coif3"}
-        Penalise the coefficients in this orthonormal basis instead, a true 2D one for 2D spectra. Every
-        point then takes part in every iteration, which is slow for large spectra.
-    init : {"random", "nndsvd", "nndsvda", "nndsvdar", "jade", "fastica", "vca", "simplisma"}
-        The start, as for `NMF`.
-    max_iter : int
-        The greatest number of iterations.
-    tol : float
-        Stop when the cost changes by less than this fraction.
+    penalty, wavelet, init, max_iter, tol
+        As for `PALM`.
 
     References
     ----------

@@ -31,12 +31,8 @@ class Hoyer:
     sparseness : tuple of float
         One value for all compounds, or one for each, in any order. If empty, each spectrum keeps the
         sparseness that it has at the start, once its noise is thresholded away.
-    init : {"random", "nndsvd", "nndsvda", "nndsvdar", "jade", "fastica", "vca", "simplisma"}
-        The start, as for `NMF`.
-    max_iter : int
-        The greatest number of iterations.
-    tol : float
-        Stop when the cost changes by less than this fraction.
+    init, max_iter, tol
+        As for `NMF`.
 
     References
     ----------

@@ -97,7 +97,8 @@ class NMF:
         mended = replace(problem, matrix=matrix)
         fitted = self._factorise(mended, n_components)
         fitted.spectra[:] -= np.linalg.lstsq(fitted.mixing, offsets, rcond=1e-6)[0]
-        return replace(fitted, mixing=signs * fitted.mixing, warnings=(_STILL_SIGNED,) * is_signed(mended))
+        warnings = fitted.warnings + (_STILL_SIGNED,) * is_signed(mended)
+        return replace(fitted, mixing=signs * fitted.mixing, warnings=warnings)
 
     def _factorise(self, problem: Problem, n_components: int) -> Factors:
         sample = sample_points(problem.matrix)

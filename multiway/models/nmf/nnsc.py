@@ -26,12 +26,8 @@ class NNSC:
     ----------
     penalty : float
         λ, in standard deviations of the noise. Peaks come out lower by about this much.
-    init : {"random", "nndsvd", "nndsvda", "nndsvdar", "jade", "fastica", "vca", "simplisma"}
-        The start, as for `NMF`.
-    max_iter : int
-        The greatest number of iterations.
-    tol : float
-        Stop when the cost changes by less than this fraction.
+    init, max_iter, tol
+        As for `NMF`.
 
     References
     ----------

@@ -31,12 +31,8 @@ class PALM:
     wavelet : {"none", "haar", "db2", "db4", "db8", "sym4", "sym8", "coif1", "coif3"}
         Penalise the coefficients in this orthonormal basis instead, a true 2D one for 2D spectra. Every
         point then takes part in every iteration, which is slow for large spectra.
-    init : {"random", "nndsvd", "nndsvda", "nndsvdar", "jade", "fastica", "vca", "simplisma"}
-        The start, as for `NMF`.
-    max_iter : int
-        The greatest number of iterations.
-    tol : float
-        Stop when the cost changes by less than this fraction.
+    init, max_iter, tol
+        As for `NMF`.
 
     References
     ----------

@@ -25,12 +25,8 @@ class STALS:
     ----------
     penalty : float
         λ, in standard deviations of the noise. Peaks come out lower by this much.
-    init : {"random", "nndsvd", "nndsvda", "nndsvdar", "jade", "fastica", "vca", "simplisma"}
-        The start, as for `NMF`.
-    max_iter : int
-        The greatest number of iterations.
-    tol : float
-        Stop when the cost changes by less than this fraction.
+    init, max_iter, tol
+        As for `NMF`.
 
     References
     ----------

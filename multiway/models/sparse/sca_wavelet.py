@@ -34,21 +34,8 @@ class WaveletSCA:
         ``strongest`` is the paper's rule: the one scale with the greatest coefficient. Its band is a large
         part of the spectrum, and holds several compounds as a rule. ``peaks`` pools a transform for each peak,
         with the carrier moved so close to it that the band holds little else.
-    bandwidth : float
-        For ``peaks``: the width of each band, in widths of the tallest line.
-    threshold : float
-        Points weaker than this fraction of the strongest, or lost in the noise, are left out of the clustering.
-    dispersion : float
-        The width σ of the clustering function, in radians. Profiles closer than about 2σ merge; σ is narrowed
-        if that leaves fewer than were asked for.
-    recovery : {"linear-program", "l1"}
-        With more compounds than mixtures: the exact solution of least L1 norm at each point, or least squares
-        with an L1 penalty. Otherwise the pseudo-inverse is used.
-    penalty : float
-        For ``l1``, in standard deviations of the noise.
-    mode : {"real", "magnitude", "complex"}
-        What is recovered: the real part, non-negative unless the data have negative peaks; the magnitudes of
-        complex data; or both parts with free signs, which adds ``imaginary_spectra`` to the result.
+    threshold, dispersion, recovery, penalty, mode
+        As for `SCA`.
 
     References
     ----------
@@ -59,7 +46,6 @@ class WaveletSCA:
 
     wavelet: Mother = "morlet"
     scales: Literal["peaks", "strongest"] = "peaks"
-    bandwidth: float = 1.0
     threshold: float = 0.005
     dispersion: float = 0.04
     recovery: Recovery = "linear-program"
@@ -67,9 +53,7 @@ class WaveletSCA:
     mode: Mode = "real"
 
     def __post_init__(self) -> None:
-        check_options(
-            self, positive=("dispersion", "bandwidth"), non_negative=("penalty",), fractions=("threshold",)
-        )
+        check_options(self, positive=("dispersion",), non_negative=("penalty",), fractions=("threshold",))
 
     def count(self, problem: Problem) -> int:
         """Return the number of peaks of the clustering function, less the outliers by negentropy."""
@@ -85,7 +69,7 @@ class WaveletSCA:
         if self.scales == "strongest":
             points = _at_strongest_scale(spectra, self.wavelet)
         else:
-            points = _around_peaks(spectra, noise, self.wavelet, self.bandwidth * line_width(problem))
+            points = _around_peaks(spectra, noise, self.wavelet, line_width(problem))
         lengths = np.linalg.norm(points, axis=0)
         floor = min(noise * np.sqrt(len(spectra) + 200), lengths.max() / 2)
         return points[:, lengths > max(self.threshold * lengths.max(), floor)]

@@ -1,8 +1,7 @@
 """Principal components with few peaks each."""
 
-import warnings
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,15 +17,12 @@ class SparsePCA:
     """As `PCA`, with an L1 penalty on the spectra in place of their orthogonality.
 
     Minimises ½‖X - AS‖² + α‖S‖₁ for centred X, with columns of A no longer than one, as scikit-learn does.
+    That takes a point at a time; here the coordinate descent runs on all the points at once.
 
     Parameters
     ----------
     penalty : float
         α, as a fraction of the value that would leave every spectrum empty.
-    solver : {"batched", "cd", "lars"}
-        "batched" is coordinate descent on all the points at once. The other two are scikit-learn's
-        coordinate descent and least-angle regression, which take a point at a time
-        and are some 300 times slower.
     max_iter, tol
         The most iterations, and the relative fall of the cost at which to stop.
 
@@ -38,7 +34,6 @@ class SparsePCA:
     needs: ClassVar[Needs] = Needs()
 
     penalty: float = 0.01
-    solver: Literal["batched", "cd", "lars"] = "batched"
     max_iter: int = 1000
     tol: float = 1e-6
 
@@ -54,8 +49,7 @@ class SparsePCA:
         # A point that varies by less than the penalty is zero in every component.
         active = lengths > self.penalty * lengths.max()
         if active.any():
-            solve = self._descend if self.solver == "batched" else self._scikit_learn
-            spectra[:, active], n_iter = solve(centred[:, active] / lengths.max(), count)
+            spectra[:, active], n_iter = self._descend(centred[:, active] / lengths.max(), count)
         return factors_along(
             problem, spectra, mean, n_components, n_iter=n_iter, converged=n_iter < self.max_iter
         )
@@ -76,13 +70,3 @@ class SparsePCA:
             if previous - cost < self.tol * cost:
                 return spectra, n_iter
         return spectra, self.max_iter
-
-    def _scikit_learn(self, matrix: Array, count: int) -> tuple[Array, int]:
-        from sklearn import decomposition, exceptions
-
-        solver = decomposition.SparsePCA(
-            count, alpha=self.penalty, method=self.solver, max_iter=self.max_iter, tol=self.tol, random_state=0
-        )
-        with warnings.catch_warnings(action="ignore", category=exceptions.ConvergenceWarning):
-            solver.fit(matrix)
-        return solver.components_, solver.n_iter_

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from multiway import DataError, metrics
 from multiway.models import EFICA, JADE, MILCA, SNICA, DiffICA, FastICA
-from multiway.models.ica.efica import leave_saddles
+from multiway.models.ica.efica import leave_saddles, nonlinearity
 from multiway.models.ica.jade import cumulants
 from multiway.models.ica.joint_diagonalisation import plane_rotation
 from multiway.models.projection import whiten
@@ -87,12 +88,19 @@ def test_snica_separates_correlated_spectra_that_whitening_cannot():
 
 def test_snica_warns_when_its_searches_disagree():
     problem = problem_of(MIXING @ overlapping_spectra())
-    assert "Only one of the searches" in SNICA(n_steps=10, n_starts=2).fit(problem, 3).warnings[0]
+    assert "starts disagree" in SNICA(n_steps=10, n_starts=2).fit(problem, 3).warnings[0]
     assert not SNICA().fit(problem, 3).warnings
 
 
-def test_the_strongest_points_are_enough_for_fastica():
-    assert worst_cosine(FastICA(max_points=2000), separate_spectra()) > 0.998
+def test_the_strongest_points_of_long_spectra_are_enough_for_fastica():
+    assert worst_cosine(FastICA(), np.pad(separate_spectra(), ((0, 0), (0, 60_000)))) > 0.998
+
+
+@pytest.mark.parametrize("shape", [2.5, 3, 4, 6])
+def test_efica_takes_the_score_of_the_generalised_gaussian(shape):
+    source = stats.gennorm.ppf(np.linspace(0, 1, 20_001)[1:-1], shape)
+    score, _ = nonlinearity(source := source / source.std())
+    assert np.log(score[-1]) / np.log(source[-1]) == pytest.approx(shape - 1, rel=0.1)
 
 
 def test_diffica_starts_at_the_answer_given_the_coefficients():

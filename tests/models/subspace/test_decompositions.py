@@ -49,7 +49,10 @@ def test_sparse_pca_finds_the_sparse_spectra_that_pca_mixes():
 def test_sparse_pca_agrees_with_scikit_learn(solver):
     generator = np.random.default_rng(1)
     problem = problem_of(AMOUNTS @ (generator.random((3, 20)) * (generator.random((3, 20)) < 0.4)))
-    ours, peer = (SparsePCA(penalty=0.05, solver=name).fit(problem, 3).spectra for name in ("batched", solver))
+    centred = problem.matrix - problem.matrix.mean(axis=0)
+    peer = decomposition.SparsePCA(3, alpha=0.05, method=solver, tol=1e-6, random_state=0)
+    peer = peer.fit(centred / np.linalg.norm(centred, axis=0).max()).components_
+    ours = SparsePCA(penalty=0.05).fit(problem, 3).spectra
     assert metrics.correlation(peer, ours).min() > 0.9999
 
 
