@@ -21,7 +21,7 @@ def _all(assessment: Assessment, names: Names, counted: bool) -> Iterator[str]:
     yield from resolution_checks.ambiguous_components(assessment, names)
     yield from assessment.factors.warnings
     if counted:
-        yield from resolution_checks.hidden_neighbours(assessment, names)
+        yield from resolution_checks.hidden_neighbours(assessment)
     yield from law_checks.poor_sampling(assessment, names)
     yield from law_checks.relaxation_groups(assessment)
     yield from fit_checks.no_convergence(assessment)

@@ -54,19 +54,19 @@ def unresolved_components(assessment: Assessment, names: Names) -> Iterator[str]
         )
 
 
-def hidden_neighbours(assessment: Assessment, names: Names) -> Iterator[str]:
-    """The noise is so high that a compound with a clearly different profile would not have been counted."""
+def hidden_neighbours(assessment: Assessment) -> Iterator[str]:
+    """The noise is so high that even the strongest component could be two clearly different compounds."""
     problem, factors = assessment.problem, assessment.factors
     strengths = np.linalg.norm(np.nan_to_num(factors.mixing), axis=0) * np.sqrt(np.diag(assessment.overlaps))
-    angles = _RESOLVED * problem.noise / np.maximum(strengths, 1e-300)
-    if not (weak := np.flatnonzero((assessment.statuses == "ok") & (angles > 0.03))).size:
+    angle = _RESOLVED * problem.noise / max(strengths.max(), 1e-300)
+    if angle < 0.022:
         return
     # A decay turns by about a third of the relative change of its rate.
     what, turn = ("decay constants", 0.3) if all(one.law for one in problem.series) else ("profiles", 1)
     yield (
-        f"The signal of {names.components(weak)} is too weak to be sure of the count: two compounds whose "
-        f"{what} differ by under {min(angles[weak].max() / turn, 1):.0%} would pass for one. Check that each "
-        "spectrum is one molecule's, give the number if you know it, or acquire more scans."
+        f"The signal is too weak to be sure of the count: two compounds whose {what} differ by under "
+        f"{min(angle / turn, 1):.0%} would pass for one. Check that each spectrum is one molecule's, give the "
+        "number if you know it, or acquire more scans."
     )
 
 
