@@ -55,28 +55,32 @@ def read(source: Source | Sequence[Source], **options: Any) -> xr.DataArray:
         A file, an experiment's folder, a zip, or ``"example:NAME"``. Several of them, or a folder that holds
         several, are stacked along ``mixture``; see `multiway.stack`.
     **options
-        raw : bool
-            Start from the FIDs even where processed spectra exist.
-        pdata : int
-            The number of the processed data of a Bruker experiment.
-        delta, big_delta : float or str
-            The whole encoding time δ and the diffusion time Δ, in place of the file's.
-        sequence : str
-            ``monopolar``, ``bipolar``, ``oneshot``, ``double-ste`` or ``bipolar-double-ste``.
-        experiment : str
-            ``inversion-recovery``, ``saturation-recovery`` or ``cpmg``.
-        loop_time : float or str
-            The length of one loop, where a Bruker vclist counts them.
-        b, gradients, delays, pulses : sequence, str or path
-            The steps of the series, in place of the file's: numbers in SI units, text such as
-            ``"2, 10, 20 G/cm"``, or a file with one value on each line.
-        variable, axes : str
-            The names of the data and of its dimensions, in a MATLAB or NumPy file of loose arrays.
-        encoding, decimal, orientation : str
-            For text that is ambiguous: its encoding, its decimal mark, and whether its spectra are ``rows``
-            or ``columns``.
-        lazy : bool
-            Whether to leave NetCDF or Zarr data on disk, in chunks. By default, large files are left there.
+        Those below, which are needed only where the files do not say, or are wrong.
+
+    Other Parameters
+    ----------------
+    raw : bool
+        Start from the FIDs even where processed spectra exist.
+    pdata : int
+        The number of the processed data of a Bruker experiment.
+    delta, big_delta : float or str
+        The whole encoding time δ and the diffusion time Δ, in place of the file's.
+    sequence : str
+        ``monopolar``, ``bipolar``, ``oneshot``, ``double-ste`` or ``bipolar-double-ste``.
+    experiment : str
+        ``inversion-recovery``, ``saturation-recovery`` or ``cpmg``.
+    loop_time : float or str
+        The length of one loop, where a Bruker vclist counts them.
+    b, gradients, delays, pulses : sequence, str or path
+        The steps of the series, in place of the file's: numbers in SI units, text such as
+        ``"2, 10, 20 G/cm"``, or a file with one value on each line.
+    variable, axes : str
+        The names of the data and of its dimensions, in a MATLAB or NumPy file of loose arrays.
+    encoding, decimal, orientation : str
+        For text that is ambiguous: its encoding, its decimal mark, and whether its spectra are ``rows``
+        or ``columns``.
+    lazy : bool
+        Whether to leave NetCDF or Zarr data on disk, in chunks. By default, large files are left there.
 
     Examples
     --------
