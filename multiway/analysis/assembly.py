@@ -67,7 +67,8 @@ def _variables(assessment: Assessment, units: str) -> Iterator[Variable]:
         rates, *shapes = np.where(assessment.statuses == "empty", np.nan, factors.parameters[name])
         constants, title, constant_units = (
             law.to_constant(rates),
-            *map(law.attributes.get, ("long_name", "units")),
+            law.attributes["long_name"],
+            law.attributes["units"],
         )
         relative = factors.stderr[name] / np.where(rates == 0, 1, rates)
         spread = np.abs(np.where(rates == 0, 1, constants) * relative)

@@ -40,7 +40,7 @@ class Assessment:
         """Which components have a concentration clearly below zero."""
         for series, profile in zip(self.problem.series, self.profiles, strict=True):
             if series.name == "mixture":
-                return (profile < -0.05 - 3 * self.factors.stderr["mixture"]).any(axis=0)
+                return np.nanmin(profile + 3 * self.factors.stderr["mixture"], axis=0) < -0.05
         return np.zeros(len(self.shares), bool)
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from multiway.models.compression import moments
 from multiway.models.protocol import Problem
-from multiway.numerics.arrays import Array, khatri_rao, unit
+from multiway.numerics.arrays import Array, khatri_rao
 from multiway.numerics.blocks import map_blocks
 from multiway.numerics.core_consistency import core_consistency
 
@@ -51,13 +51,8 @@ def _half_grams(present: Array, noise: float, block: Array) -> tuple[Array, int]
 
 
 def consistency(problem: Problem, profiles: list[Array]) -> float:
-    """Return the core consistency of these profiles, with least-squares spectra.
-
-    It is NaN where the profiles along one series are nearly dependent, since it then measures only noise.
-    """
-    if any(len(one) < one.shape[1] or np.linalg.cond(unit(one, 0)) > 300 for one in profiles):
-        return np.nan
+    """Return the core consistency of these profiles, with least-squares spectra."""
     strengths, axes = np.linalg.eigh(moments(problem).strong_gram)
     compressed = axes * np.sqrt(np.abs(strengths))
     spectra = np.linalg.pinv(khatri_rao(profiles)) @ compressed
-    return core_consistency(compressed.reshape(*problem.series_shape, -1), [*profiles, spectra.T])
+    return core_consistency(compressed.reshape(*problem.series_shape, -1), [*profiles, spectra.T], problem.noise)

@@ -35,7 +35,8 @@ def rate_errors(problem: Problem, factors: Factors, residuals: Residuals, overla
     """Return the errors of the rates that a method searched for, with the spectra free."""
     assert factors.profiles is not None
     profiles = [np.nan_to_num(profile) for profile in factors.profiles]
-    tangents, first_rows = [], {}
+    tangents: list[Array] = []
+    first_rows = {}
     for axis, series in enumerate(problem.series):
         if series.law and (parameters := factors.parameters.get(series.name)) is not None:
             first_rows[series.name] = len(tangents)

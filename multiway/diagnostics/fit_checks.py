@@ -66,7 +66,8 @@ def structured_residual(assessment: Assessment, names: Names) -> Iterator[str]:
     if residuals.misfit < 0.01 or np.nanmax(residuals.by_point) < 4 + 25 / len(residuals.counts):
         return
     remaining = np.nan_to_num(residuals.by_point).reshape(assessment.problem.spectral_shape)
-    places, highest = [], remaining.max()
+    places: list[int] = []
+    highest = remaining.max()
     while len(places) < 3 and remaining.max() > 0.1 * highest:
         places.append(int(remaining.argmax()))
         centre = np.unravel_index(places[-1], remaining.shape)

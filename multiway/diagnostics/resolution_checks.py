@@ -45,7 +45,7 @@ def unresolved_components(assessment: Assessment, names: Names) -> Iterator[str]
             "Trust only the peaks that stand above spectra_stderr, or acquire more scans."
         )
     if (paired := np.flatnonzero(vague & close)).size:
-        pairs = ", and ".join(sorted({names.components([k, likeness[k].argmax()]) for k in paired}))
+        pairs = ", and ".join(sorted({names.components((int(k), int(likeness[k].argmax()))) for k in paired}))
         lawful, worst = any(series.law for series in problem.series), min(uncertainty[paired].max(), 1)
         yield (
             f"At this noise, {pairs} are too close to resolve well: where they overlap, peaks may go to the "
@@ -112,7 +112,7 @@ def relative_errors(assessment: Assessment) -> Array:
         )
 
     total = sum(map_blocks(squares, assessment.factors.stderr["spectra"], assessment.residuals.data_by_point))
-    return np.sqrt(total / np.maximum(np.diag(assessment.overlaps), 1e-300))
+    return np.sqrt(total) / np.sqrt(np.maximum(np.diag(assessment.overlaps), 1e-300))
 
 
 def _stands_alone(assessment: Assessment) -> Array:

@@ -45,8 +45,8 @@ def discounted_gain(patches: Patches, gains: Array) -> float:
     return float(gains.sum() - np.clip(np.bincount(patches.places, gains).max(), 0, _COINCIDENCE))
 
 
-def weigh(likelihood: Likelihood, smaller: State, larger: State) -> Evidence:
-    """Return the evidence for `larger` over `smaller`."""
+def weigh(likelihood: Likelihood, smaller: State, larger: State, last: Evidence) -> Evidence:
+    """Return the evidence for `larger` over `smaller`, which had the evidence `last`."""
     patches, modes = likelihood.patches, likelihood.model.modes
     if _overstates_rank(likelihood, larger):
         return Evidence(0)
@@ -57,6 +57,9 @@ def weigh(likelihood: Likelihood, smaller: State, larger: State) -> Evidence:
     if larger.count > len(patches.values):
         # The far tails of two lines keep nearly one ratio, and would pass for a third compound.
         chance, gains = _WITHIN_SPAN * chance, gains * (faint > 1e-6)
+        # So do the lines that related compounds share. They have far less support than a compound.
+        if np.abs(np.triu(larger.mixing.T @ larger.mixing, 1)).max() < np.cos(0.05) and smaller.count > 2:
+            caution = max(caution, 0.15 * last.strength / _DECISIVE)
     elif _completes_span(likelihood, smaller, larger):
         return Evidence(max(float(gains.sum()) / chance, 2 * _DECISIVE * caution), caution)
     if not (len(modes) == 1 and isinstance(modes[0], LawMode)) and _is_dependent(

@@ -43,7 +43,7 @@ class ProfileModel:
 
     def present(self, axis: int) -> Array:
         """Return which steps of a series hold a spectrum that counts."""
-        return np.moveaxis(self.used, axis, 0).reshape(self.used.shape[axis], -1).any(axis=1)
+        return np.moveaxis(self.used, axis, 0).reshape(self.used.shape[axis], -1).max(axis=1)
 
     def profiles(self, parameters: Array) -> list[Array]:
         """Return length × compound for each series."""

@@ -80,7 +80,9 @@ class Search:
                 likelihood.refine(likelihood.settle(state.parameters, state.variances, likelihood.floor))
                 for state in (smaller, larger)
             )
-        self._stages.append(Stage(likelihood, larger, weigh(likelihood, smaller, larger)))
+        self._stages.append(
+            Stage(likelihood, larger, weigh(likelihood, smaller, larger, self._stages[-1].evidence))
+        )
 
     def _extend(self, likelihood: Likelihood, state: State) -> State:
         """Add the candidate that gains most, as a patch's only compound or beside the others."""
