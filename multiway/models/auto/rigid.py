@@ -66,7 +66,7 @@ def _doubts(choice: Choice, asked: int | None) -> Iterator[str]:
     if choice.further.decisive:
         remedy = "Leave the number out, or raise it." if asked else "Raise max_components, or exclude regions."
         yield f"The data show more than {found} compound{'s' * (found > 1)}, so spectra are mixed. {remedy}"
-    elif choice.further.suggestive:
+    elif choice.further.suggestive and asked is None:
         yield (
             f"There may be one compound more than {found}: the evidence is suggestive, but short of decisive. "
             f"Try {found + 1} and see whether the new spectrum makes chemical sense."
