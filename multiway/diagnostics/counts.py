@@ -55,4 +55,6 @@ def consistency(problem: Problem, profiles: list[Array]) -> float:
     strengths, axes = np.linalg.eigh(moments(problem).strong_gram)
     compressed = axes * np.sqrt(np.abs(strengths))
     spectra = np.linalg.pinv(khatri_rao(profiles)) @ compressed
-    return core_consistency(compressed.reshape(*problem.series_shape, -1), [*profiles, spectra.T], problem.noise)
+    return core_consistency(
+        compressed.reshape(*problem.series_shape, -1), [*profiles, spectra.T], problem.noise
+    )

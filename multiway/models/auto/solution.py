@@ -15,21 +15,38 @@ from multiway.numerics.arrays import Array, khatri_rao
 
 def solve(separation: Separation, choice: Choice, signed: bool | None) -> Factors:
     """Fit the chosen compounds at full resolution."""
-    problem, model = separation.problem, separation.model
     likelihood, state = separation.polish(choice)
-    problem.progress(0.75)
+    separation.problem.progress(0.75)
     covariance = uncertainty.parameter_covariance(likelihood, state)
     spectra, errors = _spectra(separation, likelihood, state, covariance, signed)
     if choice.drifts:
         # Patches feel drift more than areas do. What the correction changes counts as error too.
-        blurred, least = separation.blurred, min(2 * likelihood.misfit, 0.25)
-        steady = model.closest(blurred.profiles(blurred.without_lobes(state.mixing, spectra, least)))
+        steady = _from_areas(separation, state, _without_lobes(separation, likelihood, state, spectra))
         change = (steady - state.parameters).T
         covariance = covariance + change[:, :, None] * change[:, None] / 4
         state = likelihood.evaluate(steady, state.variances, state.noise)
         spectra, errors = _spectra(separation, likelihood, state, covariance, signed)
-        spectra = blurred.without_lobes(state.mixing, spectra, least)
+        spectra = _without_lobes(separation, likelihood, state, spectra)
+    return _as_factors(separation, state, covariance, spectra, errors)
 
+
+def _without_lobes(separation: Separation, likelihood: Likelihood, state: State, spectra: Array) -> Array:
+    signs, least = separation.orientations(state.mixing)[:, None], min(2 * likelihood.misfit, 0.25)
+    return signs * separation.blurred.without_lobes(state.mixing * signs.T, spectra * signs, least)
+
+
+def _from_areas(separation: Separation, state: State, spectra: Array) -> Array:
+    """Return the parameters that the blurred data give; a compound with hardly any area keeps its own."""
+    steady = separation.model.closest(separation.blurred.profiles(spectra))
+    near = np.abs((separation.model.mixing(steady) * state.mixing).sum(axis=0)) > 0.95
+    return np.where(near, steady, state.parameters)
+
+
+def _as_factors(
+    separation: Separation, state: State, covariance: Array, spectra: Array, errors: Array
+) -> Factors:
+    """Replace each bent profile by its law's closest curve, and scale the spectra to match."""
+    problem, model = separation.problem, separation.model
     profiles, parameters, stderr = [], {}, {}
     scales, start = np.linalg.norm(model.combine(model.profiles(state.parameters)), axis=0), 0
     for axis, (mode, rows) in enumerate(model.split(state.parameters)):
