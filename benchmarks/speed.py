@@ -146,7 +146,13 @@ def fit():
     gaps = (abs(ours.diffusion_coefficient - theirs) / ours.diffusion_coefficient_stderr).where(
         ours.status == "ok"
     )
-    row("  fit", seconds, f"differs by {gaps.max().item():.3f} standard errors at most", peer)
+    agreed = (gaps < 0.1).sum().item() / gaps.count().item()
+    row(
+        "  fit",
+        seconds,
+        f"{agreed:.2%} agree within 0.1 standard errors",
+        peer,
+    )
 
 
 def floor():

@@ -28,6 +28,6 @@ def _all(assessment: Assessment, names: Names, counted: bool) -> Iterator[str]:
     bad = list(fit_checks.bad_spectra(assessment, names))
     causes = [*law_checks.varying_t1(assessment, names), *fit_checks.moving_peaks(assessment)]
     yield from bad + causes
-    if not causes:
+    if not causes and assessment.factors.model is None:
         yield from law_checks.bent_profiles(assessment, names)
     yield from fit_checks.structured_residual(assessment, names)

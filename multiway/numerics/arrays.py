@@ -31,6 +31,16 @@ def split_profiles(mixing: Array, shape: tuple[int, ...]) -> tuple[Array, ...]:
     profiles = []
     for mode, length in enumerate(shape):
         unfolded = np.moveaxis(tensor, mode + 1, 1).reshape(len(tensor), length, -1)
-        profiles.append(np.linalg.svd(unfolded, full_matrices=False)[0][:, :, 0].T)
+        # The leading eigenvector by repeated squaring, which for many small matrices beats an SVD.
+        unfolded = unit(unfolded.reshape(len(tensor), -1), 1).reshape(unfolded.shape)
+        narrow = unfolded if length <= unfolded.shape[2] else unfolded.swapaxes(1, 2)
+        power = narrow @ narrow.swapaxes(1, 2)
+        for _ in range(8):
+            power = power @ power
+            power /= np.maximum(np.einsum("cii->c", power), 1e-300)[:, None, None]
+        leading = power[np.arange(len(power)), np.einsum("cii->ci", power).argmax(axis=1)]
+        profiles.append(
+            unit(leading if narrow is unfolded else np.einsum("cij,cj->ci", unfolded, leading), 1).T
+        )
     profiles[0] = profiles[0] * np.nansum(khatri_rao(profiles) * mixing, axis=0)
     return tuple(profiles)

@@ -35,33 +35,36 @@ class Blurred:
         so only in part, it must also lose its area when blurred, and when its negative lobes count.
         """
         mixing = self.basis.T @ mixing
+        free = np.linalg.pinv(mixing) @ self.sharp
+        # A shoulder looks like a slope too, but has no negative lobe.
+        lobed = (np.minimum(free, 0) ** 2).sum(axis=1) > 0.05 * (free**2).sum(axis=1)
+        if not lobed.any():
+            return lobed, ~lobed
         spectra, blurred = nnls(mixing, self.sharp), nnls(mixing, self.blurred)
-        sharp = spectra.sum(axis=1)
-        net = np.linalg.pinv(mixing) @ self.sharp.sum(axis=1)
+        sharp, net = spectra.sum(axis=1), free.sum(axis=1)
         total = blurred.sum(axis=0)
         tops = (total > np.roll(total, 1)) & (total >= np.roll(total, -1)) & (total > 0.003 * total.max())
         own = (blurred[:, tops] > np.maximum(0.8 * total[tops], 10 * self.width)).any(axis=1)
         fades = (blurred.sum(axis=1) < 0.55 * sharp) & (net < 0.35 * sharp)
-        return self._likeness_to_drift(mixing, spectra) > np.where(fades, 0.3, 0.7), own
+        return lobed & (self._likeness_to_drift(free, spectra) > np.where(fades, 0.3, 0.7)), own
 
-    def _likeness_to_drift(self, mixing: Array, spectra: Array) -> Array:
+    def _likeness_to_drift(self, free: Array, spectra: Array) -> Array:
         """Return the share of each least-squares spectrum that distortions of the stronger ones explain."""
-        whole = np.zeros((len(spectra), len(self.strong)))
-        whole[:, self.strong] = spectra
-        slopes = np.gradient(whole, axis=1)
-        dispersion = np.fft.irfft(1j * np.fft.rfft(whole), whole.shape[1])
-        distortions = np.array([slopes, np.gradient(slopes, axis=1), dispersion])[:, :, self.strong]
-        free, strengths = np.linalg.pinv(mixing) @ self.sharp, np.linalg.norm(spectra, axis=1)
-        likeness = np.zeros(len(spectra))
-        for k in np.flatnonzero(strengths < strengths.max()):
-            plain = spectra[strengths > strengths[k]]
-            bent = np.vstack([plain, *distortions[:, strengths > strengths[k]]])
-            before, after = (_unexplained(free[k], terms) for terms in (plain, bent))
-            # A shoulder looks like a slope too, but has no negative lobe.
-            has_lobe = np.sum(np.minimum(free[k], 0) ** 2) > 0.05 * np.sum(free[k] ** 2)
-            if has_lobe and len(bent) < len(free[k]) / 4:
-                likeness[k] = 1 - after / max(before, 1e-300)
+        strengths, likeness = np.linalg.norm(spectra, axis=1), np.zeros(len(spectra))
+        order = np.argsort(-strengths)
+        distortions = np.array([self._distortions(spectra[k]) for k in order[:-1]])
+        for rank, k in enumerate(order[1 : (len(self.sharp.T) - 1) // 16 + 1], start=1):
+            stronger = distortions[:rank]
+            before, after = (_unexplained(free[k], terms) for terms in (stronger[:, 0], np.vstack(stronger)))
+            likeness[k] = 1 - after / max(before, 1e-300)
         return likeness
+
+    def _distortions(self, spectrum: Array) -> Array:
+        """Return a spectrum with its slope, its curvature and its dispersion mode, at the strong points."""
+        whole = np.zeros(len(self.strong))
+        whole[self.strong] = spectrum
+        slope, dispersion = np.gradient(whole), np.fft.irfft(1j * np.fft.rfft(whole), len(whole))
+        return np.array([one[self.strong] for one in (whole, slope, np.gradient(slope), dispersion)])
 
     def without_lobes(self, mixing: Array, spectra: Array, least: float) -> Array:
         """Give each place's main compound what others hold there, if their blurred share is under `least`."""

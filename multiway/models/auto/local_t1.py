@@ -9,6 +9,7 @@ from multiway.models.compression import moments
 from multiway.models.law_fit import closest_curves
 from multiway.models.protocol import Extra, Factors, Problem
 from multiway.numerics.arrays import Array, khatri_rao
+from multiway.numerics.stacks import diagonals, posterior_covariance
 
 
 def fit_local_t1(problem: Problem, count: int | None, most: int) -> Factors:
@@ -26,12 +27,11 @@ def fit_local_t1(problem: Problem, count: int | None, most: int) -> Factors:
     axes = tuple(np.arange(length, dtype=float) for length in shape)
     diffusion = replace(problem, matrix=by_gradient, series=(gradient,), axes=axes)
     found = fit_rigid(diffusion, count, most, signed=True)
-    recoveries = turn @ found.spectra.reshape(-1, tau.size, points)
-    errors = np.sqrt(turn**2 @ found.stderr["spectra"].reshape(recoveries.shape) ** 2)
+    recoveries, errors = _recoveries(problem, cube, found)
 
     spectra, spectra_errors, t1, t1_errors = np.zeros((4, len(recoveries), points))
     model = np.zeros_like(cube)
-    overall = closest_curves(tau.law, recoveries.sum(axis=2).T)
+    overall = closest_curves(tau.law, np.einsum("ktp,kp->tk", recoveries, np.abs(recoveries).max(axis=1)))
     for k, recovery in enumerate(recoveries):
         labels, pooled, clear = _multiplets(recovery, errors[k], problem.spectral_shape)
         local = closest_curves(tau.law, np.column_stack([pooled, recovery.sum(axis=1)]))
@@ -41,7 +41,7 @@ def fit_local_t1(problem: Problem, count: int | None, most: int) -> Factors:
         labels = np.where(sound[labels], labels, -1)
         curves = tau.law.curves(*local.parameters)[:, labels]
         spectra[k] = (curves * recovery).sum(axis=0) / (curves**2).sum(axis=0)
-        spectra_errors[k] = np.sqrt(((curves * errors[k]) ** 2).sum(axis=0)) / (curves**2).sum(axis=0)
+        spectra_errors[k] = errors[k] / np.linalg.norm(curves, axis=0)
         t1[k] = np.where(clear, 1 / local.parameters[0, labels], np.nan)
         t1_errors[k] = t1[k] ** 2 * local.rate_errors[labels]
         model += (curves * spectra[k])[:, None] * found.mixing[:, k, None]
@@ -66,12 +66,27 @@ def fit_local_t1(problem: Problem, count: int | None, most: int) -> Factors:
     )
 
 
+def _recoveries(problem: Problem, cube: Array, found: Factors) -> tuple[Array, Array]:
+    """Return each compound's spectrum at every τ (compound × τ × point), and its error at each point.
+
+    A point is shared out by one rule at all τ. Thresholds of their own would bend the recoveries.
+    """
+    mixing = found.mixing if found.left_out is None else found.mixing * ~found.left_out[:, None]
+    variances = (found.spectra.reshape(mixing.shape[1], len(cube), -1) ** 2).sum(axis=1) / problem.noise**2
+    active = variances.any(axis=0)
+    covariance = posterior_covariance(mixing.T @ mixing, variances[:, active].astype(float))[0]
+    recoveries, errors = np.zeros((len(variances), *cube.shape[::2])), np.zeros(variances.shape)
+    recoveries[:, :, active] = np.einsum("klp,tlp->ktp", covariance, mixing.T @ cube[:, :, active])
+    errors[:, active] = problem.noise * np.sqrt(diagonals(covariance))
+    return recoveries, errors
+
+
 def _multiplets(recovery: Array, errors: Array, shape: tuple[int, ...]) -> tuple[Array, Array, Array]:
     """Return each point's nearest multiplet, the recovery of each (τ × multiplet), and the clear points."""
     from scipy import ndimage
 
     height = np.sqrt((recovery**2).mean(axis=0))
-    clear = height > np.maximum(0.02 * height.max(), 3 * np.sqrt((errors**2).mean(axis=0)))
+    clear = height > np.maximum(0.02 * height.max(), 3 * errors)
     if not clear.any():
         return np.zeros(len(height), int), recovery[:, :0], clear
     labels, count = ndimage.label(clear.reshape(shape))

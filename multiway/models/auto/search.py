@@ -63,11 +63,9 @@ class Search:
         likelihood, smaller = self._stages[-1].likelihood, self._stages[-1].state
         larger = self._extend(likelihood, smaller)
         for _ in range(3):
-            rival = self._shrink(likelihood, larger)
-            loss, rival_loss = (
-                discounted_gain(self.patches, one.costs - larger.costs) for one in (smaller, rival)
-            )
-            if rival_loss > 0.98 * loss - 5:
+            loss = discounted_gain(self.patches, smaller.costs - larger.costs)
+            rival = self._shrink(likelihood, larger, loss)
+            if discounted_gain(self.patches, rival.costs - larger.costs) > 0.98 * loss - 5:
                 break
             smaller, larger = rival, self._extend(likelihood, rival)
             self._stages[-1] = replace(self._stages[-1], state=smaller)
@@ -98,15 +96,18 @@ class Search:
         state = likelihood.refine(likelihood.settle(parameters, variances, state.noise), most=15)
         return likelihood.refine(likelihood.settle(state.parameters, state.variances, state.noise))
 
-    def _shrink(self, likelihood: Likelihood, state: State) -> State:
-        """Drop the least needed of the earlier compounds."""
+    def _shrink(self, likelihood: Likelihood, state: State, loss: float) -> State:
+        """Drop the least needed of the earlier compounds; dropping the newest loses `loss`."""
         rivals = []
         for k in range(state.count - 1):
             variances = np.delete(state.variances, k, 0) + state.variances[k] / state.count
             rivals.append(
                 likelihood.evaluate(np.delete(state.parameters, k, 1), variances, state.noise, updates=4)
             )
-        best = min(rivals, key=lambda rival: discounted_gain(self.patches, rival.costs - state.costs))
+        losses = [discounted_gain(self.patches, rival.costs - state.costs) for rival in rivals]
+        best = rivals[int(np.argmin(losses))]
+        if min(losses) > 10 * abs(loss) + 500:
+            return best  # no refinement would make up for that
         return likelihood.refine(likelihood.settle(best.parameters, best.variances, best.noise), 3.0, most=8)
 
     def _pure_costs(self, likelihood: Likelihood) -> Array:

@@ -1,6 +1,6 @@
 """The rigid model: one spectrum for each compound, scaled by its profiles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -78,7 +78,7 @@ class Separation:
 
     def choose(self, most: int, expected: bool) -> Choice:
         """Add compounds while the data ask for them, up to `most`. Less evidence will do if `expected`."""
-        size = best = found = 1
+        size = best = found = last_gain = 1
         drifts = False
         while True:
             further = self.search.stage(size + 1)
@@ -88,12 +88,15 @@ class Separation:
             real, drifting = self._judge(further.state) if further.evidence.suggestive else (np.zeros(1), False)
             convincing = further.evidence.suggestive if expected else further.evidence.decisive
             drifts = drifting if further.evidence.decisive else drifts
-            if found >= most or size > best + 2 or not convincing:
+            # A compound can come after the drift, so a stage that holds drift is passed through.
+            if real.sum() > most or size > last_gain + 2 or not convincing:
                 break
             size += 1
-            if found < real.sum() <= most:
+            if found <= real.sum() <= most:
+                last_gain = size if real.sum() > found else last_gain
                 best, found = size, int(real.sum())
-        stage = self.search.stage(best)
+        # Later stages have better profiles, but take the drift out of the misfit.
+        stage = replace(self.search.stage(last_gain), state=self.search.stage(best).state)
         # Evidence for what is only drift is none for a compound.
         more = further.evidence if real.sum() > found else Evidence(0)
         return Choice(stage, self._judge(stage.state)[0], more, drifts)
@@ -103,7 +106,12 @@ class Separation:
         testable = len(self.problem.axes) == 1 and 1 < state.count < len(self.reduced.gram)
         if not testable or self.is_signed(state.mixing):
             return np.ones(state.count, bool), False
-        drifting, own = self.blurred.judge(state.mixing * self.orientations(state.mixing))
+        drifting, own = self.blurred.judge(mixing := state.mixing * self.orientations(state.mixing))
+        data = self.reduced.basis @ self._strong_points
+        if self._is_free and data.size and data.min() > -0.1 * data.max():
+            # Where no peak is negative, no amount is.
+            swings = mixing.min(axis=0) < -0.2 * mixing.max(axis=0)
+            drifting, own = drifting | swings, own & ~swings
         return ~drifting | own | drifting.all(), bool(drifting.any())
 
     def polish(self, choice: Choice) -> tuple[Likelihood, State]:
@@ -112,7 +120,7 @@ class Separation:
         likelihood = Likelihood(self.patches, basis, self.model, choice.stage.likelihood.misfit)
         state = likelihood.settle(choice.stage.state.parameters[:, choice.real])
         state = likelihood.refine(state, tolerance=0.1)
-        if not self._leaves_points_outside(state):
+        if choice.drifts or not self._leaves_points_outside(state):
             return likelihood, state
         enclosing = basis @ cone.smallest_cone(
             basis.T @ state.mixing * self.orientations(state.mixing), self._strong_points
@@ -131,9 +139,8 @@ class Separation:
 
     def orientations(self, mixing: Array) -> Array:
         """Return -1 for each free profile that changes sign and would give a negative spectrum, else 1."""
-        free = len(self.model.modes) == 1 and isinstance(self.model.modes[0], FreeMode)
         swings = mixing.min(axis=0) < -0.1 * mixing.max(axis=0)
-        return np.where(free & swings & ((self._own_points(mixing) ** 3).sum(axis=1) < 0), -1, 1)
+        return np.where(self._is_free & swings & ((self._own_points(mixing) ** 3).sum(axis=1) < 0), -1, 1)
 
     def _own_points(self, mixing: Array) -> Array:
         """Return compound × point: the height of the strong points that lie closest to each profile."""
@@ -145,6 +152,10 @@ class Separation:
         own = self._own_points(mixing * self.orientations(mixing))
         negative, total = (np.minimum(own, 0) ** 2).sum(axis=1), (own**2).sum(axis=1)
         return bool((negative > 0.01 * total + 1e-3 * total.sum()).any())
+
+    @property
+    def _is_free(self) -> bool:
+        return len(self.model.modes) == 1 and isinstance(self.model.modes[0], FreeMode)
 
     @cached_property
     def blurred(self) -> Blurred:
@@ -160,8 +171,9 @@ class Separation:
 
     def _leaves_points_outside(self, state: State) -> bool:
         """Tell whether free profiles need negative spectra to explain data that have no negative peak."""
-        free = len(self.model.modes) == 1 and isinstance(self.model.modes[0], FreeMode)
-        if not free or not 1 < state.count <= min(len(self.reduced.gram), self._strong_points.shape[1] // 2):
+        if not self._is_free or not 1 < state.count <= min(
+            len(self.reduced.gram), self._strong_points.shape[1] // 2
+        ):
             return False
         mixing = unit(self.reduced.basis.T @ state.mixing, 0) * self.orientations(state.mixing)
         if np.linalg.cond(mixing) > 1e3 or self.is_signed(state.mixing):

@@ -9,6 +9,7 @@ from multiway.numerics.nnls import nnls_normal
 from multiway.numerics.stacks import diagonals, posterior_covariance
 
 _ROUNDS = 3
+_BLOCK = 2048  # points solved at a time, to stay in the processor's cache
 # Above 1, a compound must explain more than its share of the noise to stay at a point.
 _THRIFT = 1.3
 
@@ -62,8 +63,13 @@ class Recovery:
             return array
 
         def estimate(variances: Array) -> tuple[Array, Array]:
-            covariance = posterior_covariance(gram, variances)[0]
-            return np.einsum("klp,lp->kp", covariance, products), diagonals(covariance)
+            means, spreads = np.empty((2, *variances.shape))
+            for start in range(0, variances.shape[1], _BLOCK):
+                run = slice(start, start + _BLOCK)
+                covariance = posterior_covariance(gram, variances[:, run])[0]
+                means[:, run] = np.einsum("klp,lp->kp", covariance, products[:, run])
+                spreads[:, run] = diagonals(covariance)
+            return means, spreads
 
         if self.signed:
             # Plain least squares would start from vast amounts that cancel.

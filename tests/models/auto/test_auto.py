@@ -180,8 +180,10 @@ def test_a_baseline_offset_does_not_bias_d():
     np.testing.assert_allclose(mw.unmix(cube + 0.01 * cube.max())["diffusion_coefficient"], D, rtol=0.01)
 
 
-def test_line_widths_that_differ_between_samples_add_no_compound():
-    simulation = samples(signal_to_noise=2000)
+@pytest.mark.parametrize("seed", [0, 1, 7])
+def test_line_widths_that_differ_between_samples_add_no_compound(seed):
+    pure = mw.simulate.pure_spectra(3, random_state=seed)
+    simulation = mw.simulate.mix(pure, concentrations=AMOUNTS, signal_to_noise=2000)
     widths = [0.3, 0.6, 0.4, 0.8, 0.5, 0.3]
     rows = [gaussian_filter1d(row, width) for row, width in zip(simulation.cube.values, widths, strict=True)]
     result = mw.unmix(simulation.cube.copy(data=np.array(rows)))
