@@ -184,9 +184,8 @@ def growth():
         unmixed(f"auto, {title}", simulation, None, "auto")
         tracemalloc.start()
         mw.unmix(simulation.cube)
-        print(
-            f"    peak memory beside the cube: {tracemalloc.get_traced_memory()[1] / simulation.cube.nbytes:.2f} cubes"
-        )
+        cubes = tracemalloc.get_traced_memory()[1] / simulation.cube.nbytes
+        print(f"    peak memory beside the cube: {cubes:.2f} cubes")
         tracemalloc.stop()
 
 
