@@ -17,6 +17,7 @@ def findings(assessment: Assessment, step_names: list[list[str]], counted: bool)
 def _all(assessment: Assessment, names: Names, counted: bool) -> Iterator[str]:
     yield from resolution_checks.surplus_components(assessment, names)
     yield from resolution_checks.unresolved_components(assessment, names)
+    yield from resolution_checks.single_peaks(assessment, names)
     yield from resolution_checks.negative_amounts(assessment, names)
     yield from resolution_checks.ambiguous_components(assessment, names)
     yield from assessment.factors.warnings

@@ -77,6 +77,6 @@ def structured_residual(assessment: Assessment, names: Names) -> Iterator[str]:
         ] = 0
     yield (
         f"Structure is left in the residual ({residuals.misfit:.1%} of the signal), most near "
-        f"{listed(map(names.position, places))}. A compound may be missing (try one more), the baseline "
-        "uneven, or the phase and line shape may change between spectra (try reference deconvolution)."
+        f"{listed(map(names.position, places))}. If that is the solvent, exclude it. Otherwise try one "
+        "more compound, a baseline correction, or reference deconvolution for changes of phase and line shape."
     )

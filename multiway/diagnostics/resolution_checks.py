@@ -70,6 +70,28 @@ def hidden_neighbours(assessment: Assessment) -> Iterator[str]:
     )
 
 
+def single_peaks(assessment: Assessment, names: Names) -> Iterator[str]:
+    """In flawed data, a component has no second peak against which to check the first."""
+    real = np.flatnonzero(assessment.statuses == "ok")
+    if len(real) < 2 or assessment.residuals.misfit < 0.01:
+        return
+    lonely = []
+    for k in real:
+        squares = np.nan_to_num(assessment.factors.spectra[k]).reshape(assessment.problem.spectral_shape)
+        squares = (squares / np.abs(squares).max()) ** 2
+        top = np.unravel_index(squares.argmax(), squares.shape)
+        near = [
+            np.abs(axis - axis[at]) < 0.01 * np.ptp(axis)
+            for axis, at in zip(assessment.problem.axes, top, strict=True)
+        ]
+        lonely += [k] * bool(squares[np.ix_(*near)].sum() > 0.9 * squares.sum())
+    if lonely:
+        yield (
+            f"The fit of {names.components(lonely)} rests on one peak. If another compound lies under that peak, "
+            "the values are biased by more than their error bars say. Measure the pure compound to be sure."
+        )
+
+
 def negative_amounts(assessment: Assessment, names: Names) -> Iterator[str]:
     """A concentration lies clearly below zero."""
     if (negative := np.flatnonzero(assessment.negative & (assessment.statuses == "ok"))).size:

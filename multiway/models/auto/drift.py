@@ -55,7 +55,9 @@ class Blurred:
         distortions = np.array([self._distortions(spectra[k]) for k in order[:-1]])
         for rank, k in enumerate(order[1 : (len(self.sharp.T) - 1) // 16 + 1], start=1):
             stronger = distortions[:rank]
-            before, after = (_unexplained(free[k], terms) for terms in (stronger[:, 0], np.vstack(stronger)))
+            before, after = (
+                _unexplained(free[k], terms) for terms in (stronger[:, 0], stronger.reshape(-1, free.shape[1]))
+            )
             likeness[k] = 1 - after / max(before, 1e-300)
         return likeness
 

@@ -9,6 +9,7 @@ import numpy as np
 from multiway.errors import DataError
 from multiway.models.auto.known import fit_beside_known
 from multiway.models.auto.local_t1 import fit_local_t1
+from multiway.models.auto.ridges import without_ridges
 from multiway.models.auto.rigid import fit_rigid, pad, rigid_mixing, separate
 from multiway.models.compression import moments
 from multiway.models.protocol import Factors, Needs, Problem
@@ -103,12 +104,16 @@ class Auto:
         elif problem.known_spectra is not None:
             solver = partial(fit_beside_known, problem, count, most, signed)
         elif self.follows_peaks(problem):
-            from multiway.models.auto.moving import fit_moving
-
-            solver = partial(fit_moving, problem, count, partial(rigid_mixing, most=most), signed)
+            solver = partial(_follow_peaks, problem, count, most, signed)
         else:
             return fit_rigid(problem, count, most, signed)
         return replace(problem.remember(f"{count} by {self}", solver), scratch=False)
+
+
+def _follow_peaks(problem: Problem, count: int | None, most: int, signed: bool | None) -> Factors:
+    from multiway.models.auto.moving import fit_moving
+
+    return without_ridges(problem, fit_moving(problem, count, partial(rigid_mixing, most=most), signed))
 
 
 def shows_movement(problem: Problem) -> bool:

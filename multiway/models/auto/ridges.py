@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from multiway.models.auto.reduction import Reduced
+from multiway.models.compression import moments
+from multiway.models.protocol import Factors, Problem
 from multiway.numerics.arrays import Array
 
 _FEWEST_ROWS = 32
@@ -12,15 +14,39 @@ _FEWEST_ROWS = 32
 
 def tame_ridges(reduced: Reduced, shape: tuple[int, ...], noise: float) -> tuple[Reduced, Array | None]:
     """Divide each f2 column by how much noisier it is than the rest. Return the divisors, if there are any."""
-    if len(shape) < 2 or shape[0] < _FEWEST_ROWS:
-        return reduced, None
-    planes = reduced.coordinates.reshape(-1, *shape)
-    # A streak that follows one compound's profile is part of its spectrum, and misses the quiet directions.
-    axes = np.linalg.eigh(reduced.gram)[1][:, : max(1, len(planes) // 2)]
-    quiet = np.tensordot(axes.T.astype(planes.dtype), planes[:, :: 1 + shape[0] // 128], 1)
-    divisors = np.median(np.abs(quiet), axis=1).mean(axis=0) / (0.6745 * noise)
-    if not (divisors > 2).any():
+    levels = _ridge_levels(reduced.coordinates, reduced.gram, shape, noise)
+    if levels is None:
         return reduced, None
     # With a margin, since neighbouring columns of a ridge rise and fall together.
-    divisors = np.where(divisors > 2, 1.5 * divisors, 1).astype(planes.dtype)
-    return replace(reduced, coordinates=(planes / divisors).reshape(len(planes), -1)), divisors
+    divisors = np.where(levels > 1, 1.5 * levels, 1).astype(reduced.coordinates.dtype)
+    tamed = reduced.coordinates.reshape(-1, shape[-1]) / divisors
+    return replace(reduced, coordinates=tamed.reshape(reduced.coordinates.shape)), divisors
+
+
+def without_ridges(problem: Problem, factors: Factors) -> Factors:
+    """For a fit that did not allow for ridges: keep, on them, only what stands above their own noise."""
+    shape, matrix = problem.spectral_shape, problem.matrix
+    levels = _ridge_levels(matrix, moments(problem).gram, shape, problem.noise) if len(shape) == 2 else None
+    if levels is None:
+        return factors
+    columns = np.flatnonzero(levels > 1)
+    heights = np.linalg.norm(np.asarray(matrix).reshape(-1, *shape)[:, :, columns], axis=0)
+    rows, places = np.nonzero(heights < 5 * np.median(heights, axis=0))
+    points = rows * shape[-1] + columns[places]
+    factors.stderr["spectra"][:, points] += np.abs(factors.spectra[:, points])
+    factors.spectra[:, points] = 0
+    if factors.model is not None:
+        factors.model[:, points] = 0
+    return factors
+
+
+def _ridge_levels(coordinates: Array, gram: Array, shape: tuple[int, ...], noise: float) -> Array | None:
+    """Return each f2 column's noise over the common noise, as 1 where it is no ridge; None if none is."""
+    if len(shape) < 2 or shape[0] < _FEWEST_ROWS:
+        return None
+    planes = coordinates.reshape(-1, *shape)
+    # A streak that follows one compound's profile is part of its spectrum, and misses the quiet directions.
+    axes = np.linalg.eigh(gram)[1][:, : max(1, len(planes) // 2)]
+    quiet = np.tensordot(axes.T.astype(planes.dtype), np.asarray(planes[:, :: 1 + shape[0] // 128]), 1)
+    levels = np.median(np.abs(quiet), axis=1).mean(axis=0) / (0.6745 * noise)
+    return np.where(levels > 2, levels, 1) if (levels > 2).any() else None

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from multiway.models.auto.outliers import worst_spectrum
+from multiway.models.auto.ridges import without_ridges
 from multiway.models.auto.separation import Choice, Separation
 from multiway.models.auto.solution import solve
 from multiway.models.compression import moments
@@ -18,8 +19,11 @@ def fit_rigid(problem: Problem, count: int | None, most: int, signed: bool | Non
     """Fit the compounds that the data support: no more than `count`, or if that is None, than `most`."""
     separation, choice = separate(problem, count, most)
     left_out = moments(problem).present & ~separation.reduced.used
+    factors = solve(separation, choice, signed)
+    if separation.ridges is not None and choice.count > separation.reduced.used.sum():
+        factors = without_ridges(problem, factors)
     return replace(
-        solve(separation, choice, signed),
+        factors,
         left_out=left_out if left_out.any() else None,
         warnings=tuple(_doubts(choice, count)),
     )

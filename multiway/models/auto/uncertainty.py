@@ -24,7 +24,21 @@ def parameter_covariance(likelihood: Likelihood, state: State) -> Array:
         np.einsum("pkqk->kpq", m.reshape(size, count, size, count)) for m in (inverse, pulls @ pulls.T)
     )
     # The scatter of a few places is itself uncertain, and too small, since the fit leans towards them.
-    return 0.7 * noise + scatter
+    return 0.7 * noise + scatter + _misfit_covariance(likelihood, state)
+
+
+def _misfit_covariance(likelihood: Likelihood, state: State) -> Array:
+    """A flaw is the same in all the patches of one peak, so it averages out only over separate peaks."""
+    places = likelihood.patches.places
+    shares = state.variances**2 / state.variances.sum(axis=0) / state.noise
+    weights = shares @ (places[:, None] == np.arange(places.max() + 1))
+    peaks = weights.sum(axis=1) ** 2 / np.maximum((weights**2).sum(axis=1), 1e-300)
+    tangents = likelihood.model.tangents(state.parameters).transpose(2, 0, 1)
+    lengths = np.maximum(np.linalg.norm(tangents, axis=1), 1e-150)
+    response = np.linalg.pinv(tangents / lengths[:, None], rcond=1e-3) / lengths[:, :, None]
+    # The misfit is the length of a flaw, which spreads over a few directions.
+    variances = likelihood.misfit**2 / 3 / np.maximum(peaks, 1)
+    return variances[:, None, None] * response @ response.transpose(0, 2, 1)
 
 
 def mode_errors(mode: FreeMode | LawMode, parameters: Array, covariance: Array) -> Array:
