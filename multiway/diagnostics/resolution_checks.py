@@ -87,7 +87,7 @@ def single_peaks(assessment: Assessment, names: Names) -> Iterator[str]:
         lonely += [k] * bool(squares[np.ix_(*near)].sum() > 0.9 * squares.sum())
     if lonely:
         yield (
-            f"The fit of {names.components(lonely)} rests on one peak. If another compound lies under that peak, "
+            f"The fit of {names.components(lonely)} rests on one peak. If another compound lies under it, "
             "the values are biased by more than their error bars say. Measure the pure compound to be sure."
         )
 
