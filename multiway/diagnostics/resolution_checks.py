@@ -84,7 +84,7 @@ def single_peaks(assessment: Assessment, names: Names) -> Iterator[str]:
             np.abs(axis - axis[at]) < 0.01 * np.ptp(axis)
             for axis, at in zip(assessment.problem.axes, top, strict=True)
         ]
-        lonely += [k] * bool(squares[np.ix_(*near)].sum() > 0.9 * squares.sum())
+        lonely += [int(k)] * bool(squares[np.ix_(*near)].sum() > 0.9 * squares.sum())
     if lonely:
         yield (
             f"The fit of {names.components(lonely)} rests on one peak. If another compound lies under it, "
