@@ -97,7 +97,7 @@ def tally(simulation, told):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mixtures", type=int, default=300)
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--first-seed", type=int, default=20_000)
     options = parser.parse_args()
     warnings.simplefilter("ignore", mw.MultiwayWarning)
     tallies = defaultdict(list)

@@ -9,8 +9,8 @@ from multiway.diagnostics.naming import Names
 from multiway.numerics.arrays import Array, unit
 from multiway.numerics.blocks import map_blocks
 
-# An error of this share of a spectrum's length brings its cosine with the truth down to about 0.93.
-_UNCERTAIN = 0.4
+# An error of this share of a spectrum's length brings its cosine with the truth down to about 0.91.
+_UNCERTAIN = 0.45
 # Two compounds are told apart when the angle between their profiles, times their signal to noise, passes this.
 _RESOLVED = 12.0
 
