@@ -34,7 +34,8 @@ class Residuals:
     @cached_property
     def misfit(self) -> float:
         """The size of the residual beyond the noise, relative to the signal."""
-        signal = np.isfinite(self.by_point) & (self.data_by_point > 4)
+        # Among a few spectra, noise alone would pass a fixed threshold at many of a million points.
+        signal = self.data_by_point > max(4, 1 + 45 / len(self.counts))
         excess = np.sum(self.by_point[signal] - 1.2, dtype=float)
         return float(np.sqrt(max(excess, 0) / max(np.sum(self.data_by_point[signal], dtype=float), 1e-300)))
 

@@ -85,7 +85,8 @@ class Search:
     def _extend(self, likelihood: Likelihood, state: State) -> State:
         """Add the candidate that gains most, as a patch's only compound or beside the others."""
         overlaps = self.model.mixing(self._candidates).T @ state.mixing
-        left = self._inside - np.tensordot(overlaps, state.amplitudes, 1)
+        left = np.tensordot(overlaps, state.amplitudes, 1)
+        left -= self._inside
         pairs = (overlaps[:, :, None] * overlaps[:, None]).reshape(len(overlaps), -1)
         novelty = np.maximum(1 - pairs @ state.covariance.reshape(state.count**2, -1), 1e-12)
         ratio = np.maximum(np.einsum("cns,cns->cs", left, left) / (SIZE * novelty * state.noise), 1)
