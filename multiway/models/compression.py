@@ -62,17 +62,19 @@ class Moments:
 
 def moments(problem: Problem) -> Moments:
     """Return the problem's Gram matrices, computed once."""
-    if "moments" not in problem.memory:
-        rows = len(problem.matrix)
-        threshold = (rows + 5 * np.sqrt(2 * rows) + 5) * problem.noise**2
-        totals: list = [0] * 5
-        for parts in map_blocks(partial(_block_moments, threshold), problem.matrix):
-            totals = [total + part for total, part in zip(totals, parts, strict=True)]
-        weak, strong, points, strong_points, counts = totals
-        if not np.isfinite(strong).all():
-            raise DataError("The data hold infinite values. Exclude them, or set them to NaN as missing.")
-        problem.memory["moments"] = Moments(weak + strong, strong, points, strong_points, counts, problem.noise)
-    return problem.memory["moments"]
+    return problem.remember("moments", partial(_measure, problem))
+
+
+def _measure(problem: Problem) -> Moments:
+    rows = len(problem.matrix)
+    threshold = (rows + 5 * np.sqrt(2 * rows) + 5) * problem.noise**2
+    totals: list = [0] * 5
+    for parts in map_blocks(partial(_block_moments, threshold), problem.matrix):
+        totals = [total + part for total, part in zip(totals, parts, strict=True)]
+    weak, strong, points, strong_points, counts = totals
+    if not np.isfinite(strong).all():
+        raise DataError("The data hold infinite values. Exclude them, or set them to NaN as missing.")
+    return Moments(weak + strong, strong, points, strong_points, counts, problem.noise)
 
 
 def _block_moments(threshold: float, block: Array) -> tuple[Array, Array, int, int, Array]:

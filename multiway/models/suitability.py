@@ -68,16 +68,10 @@ def require_streaming(method: Method, known_spectra: bool) -> None:
 
 def has_gaps(problem: Problem) -> bool:
     """Tell whether any value is missing."""
-    if is_chunked(problem.matrix):
-        return bool(moments(problem).counts.min() < problem.matrix.shape[1])
-    if "gaps" not in problem.memory:
-        problem.memory["gaps"] = bool(np.isnan(problem.matrix.max()))
-    return problem.memory["gaps"]
+    return bool(moments(problem).counts.min() < problem.matrix.shape[1])
 
 
 def is_signed(problem: Problem) -> bool:
     """Tell whether the data go further below zero than noise and slight errors of phase explain."""
-    if "signed" not in problem.memory:
-        depth, height = -np.nanmin(problem.matrix), np.nanmax(problem.matrix)
-        problem.memory["signed"] = bool(depth > 7 * problem.noise and depth > 0.1 * height)
-    return problem.memory["signed"]
+    depth, height = problem.remember("extent", lambda: (-np.nanmin(problem.matrix), np.nanmax(problem.matrix)))
+    return bool(depth > 7 * problem.noise and depth > 0.1 * height)

@@ -56,10 +56,6 @@ class Law:
         """The shape parameter of a perfect instrument; None if the law has none."""
         return {"inversion-recovery": 1.0, "nutation": 0.0}.get(self.kind)
 
-    @property
-    def changes_sign(self) -> bool:
-        return self.kind in ("inversion-recovery", "nutation")
-
     def to_constant(self, rates: Floats) -> Floats:
         """Turn rates into what users quote (D, T1, T2, Hz). The conversion is its own inverse."""
         if self.constant not in ("t1", "t2"):

@@ -6,7 +6,7 @@ Blurring the spectra removes that pattern, and keeps the area of every real comp
 
 import numpy as np
 
-from multiway.models.auto.reduction import Reduced
+from multiway.models.auto.reduction import Reduced, stands_out
 from multiway.numerics.arrays import Array
 from multiway.numerics.nnls import nnls
 from multiway.numerics.scales import binned, line_widths
@@ -17,8 +17,8 @@ class Blurred:
 
     def __init__(self, reduced: Reduced, noise: float) -> None:
         coordinates = reduced.coordinates.astype(float) / noise
-        self.basis, directions = reduced.basis, len(coordinates)
-        self.strong = (coordinates**2).sum(axis=0) > directions + 8 * np.sqrt(directions) + 25
+        self.basis = reduced.basis
+        self.strong = stands_out(coordinates)
         self.sharp = coordinates[:, self.strong]
         self.width = round(line_widths(coordinates, 1.0)[0])
         self.blurred = self._blur(coordinates)

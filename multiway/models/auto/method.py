@@ -6,12 +6,12 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from multiway.errors import DataError
 from multiway.models.auto.known import fit_beside_known
 from multiway.models.auto.local_t1 import fit_local_t1
 from multiway.models.auto.ridges import without_ridges
 from multiway.models.auto.rigid import fit_rigid, pad, rigid_mixing, separate
 from multiway.models.compression import moments
+from multiway.models.options import check_options
 from multiway.models.protocol import Factors, Needs, Problem
 from multiway.models.suitability import has_gaps
 
@@ -57,11 +57,7 @@ class Auto:
     holds_known_spectra: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        if self.max_components < 1:
-            raise DataError(f"max_components cannot be {self.max_components}. Give 1 or more.")
-        for name in ("signed", "moving_peaks"):
-            if getattr(self, name) not in _ANSWERS:
-                raise DataError(f"{name} cannot be {getattr(self, name)!r}. Choose auto, yes or no.")
+        check_options(self, positive=("max_components",))
 
     @property
     def loads_all(self) -> bool:

@@ -50,6 +50,11 @@ def reduce(problem: Problem, used: Array, n_components: int) -> Reduced:
     return Reduced(basis, coordinates.astype(problem.matrix.dtype), used, coordinates @ coordinates.T)
 
 
+def stands_out(points: Array) -> Array:
+    """Mark the columns that stand well above unit noise."""
+    return (points**2).sum(axis=0) > len(points) + 8 * np.sqrt(len(points)) + 25
+
+
 def _project(operator: Array, has_gaps: bool, block: Array) -> Array:
     return operator @ (np.nan_to_num(block) if has_gaps else block)
 

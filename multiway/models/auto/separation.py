@@ -13,7 +13,7 @@ from multiway.models.auto.likelihood import Likelihood, State
 from multiway.models.auto.modes import FreeMode, LawMode
 from multiway.models.auto.patches import Patches, find_patches
 from multiway.models.auto.profiles import ProfileModel
-from multiway.models.auto.reduction import reduce
+from multiway.models.auto.reduction import reduce, stands_out
 from multiway.models.auto.ridges import tame_ridges
 from multiway.models.auto.search import LEAST_MISFIT, Search, Stage
 from multiway.models.compression import moments
@@ -166,7 +166,7 @@ class Separation:
         """A sample of the points that stand well above the noise, in its units."""
         coordinates = self.reduced.coordinates
         sample = coordinates[:, :: 1 + coordinates.shape[1] // 200_000].astype(float) / self.problem.noise
-        strong = np.flatnonzero((sample**2).sum(axis=0) > len(sample) + 8 * np.sqrt(len(sample)) + 25)
+        strong = np.flatnonzero(stands_out(sample))
         return sample[:, strong[:: 1 + len(strong) // 4000]]
 
     def _leaves_points_outside(self, state: State) -> bool:
